@@ -4,7 +4,12 @@ STUDY ?= studies/breakwater.toml
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install run test test-all lint benchmark wheel
+# The ends of the range in pyproject.toml. The newest needs Python 3.12 or later.
+OLDEST_JAX := 0.10.0
+NEWEST_JAX := 0.12.1
+NEWER_PYTHON ?= python3.13
+
+.PHONY: install run test test-all test-jax lint benchmark wheel
 
 install: $(VENV)/.installed
 
@@ -16,6 +21,12 @@ test: $(VENV)/.dev
 
 test-all: $(VENV)/.dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m ""
+
+# What keeps one study from getting another's answer rests on JAX's internals.
+test-jax: $(VENV)/jax-$(OLDEST_JAX) $(VENV)/jax-$(NEWEST_JAX)
+	for each in $^; do \
+	  $$each/bin/pytest -n 2 tests/test_stale_results.py tests/test_compiler.py || exit; \
+	done
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -30,6 +41,11 @@ wheel: $(BIN)/python
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/jax-%: pyproject.toml | $(BIN)/python
+	$(if $(filter $(NEWEST_JAX),$*),$(NEWER_PYTHON),$(PYTHON)) -m venv $@
+	$@/bin/python -m pip install --quiet --editable . 'jax==$*' 'jaxlib==$*' hypothesis pytest pytest-xdist
+	touch $@
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .

@@ -7,6 +7,7 @@ import pytest
 from scipy import special
 
 from harborjax.compute.compiler import compiled, is_safe_when_wide
+from harborjax.compute.programs import identify
 from harborjax.probability import normal
 
 X = np.linspace(0.01, 0.99, 4096)
@@ -17,7 +18,7 @@ def computed(function, width, x=X):
     """The function's values, and whether it was compiled with 512-bit vectors."""
     lowered = jax.jit(function).lower(x)
     found = compiled(lowered, jax.devices("cpu")[0], width=width)(x)
-    return found, is_safe_when_wide(lowered.as_text())
+    return found, is_safe_when_wide(identify(lowered))
 
 
 @pytest.mark.parametrize(

@@ -54,6 +54,12 @@ def test_imports_point_downward():
                 assert other not in FORBIDDEN.get(own, ()), f"{path} imports {node.module}"
 
 
+def test_the_versions_of_jax_that_are_tested_are_the_ends_of_those_allowed():
+    tested = dict(re.findall(r"(\w+)_JAX := (\S+)", (ROOT / "Makefile").read_text()))
+    allowed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    assert f"jax>={tested['OLDEST']},<={tested['NEWEST']}" in allowed
+
+
 def test_every_exported_name_exists():
     assert all(hasattr(harborjax, name) for name in harborjax.__all__)
 

@@ -17,6 +17,7 @@ from harborjax.runner.resources import Resources
 from harborjax.runner.run import run_in_memory, run_to_store
 from harborjax.study import definition
 from harborjax.study.plan import Plan
+from harborjax.study.provenance import outdated
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -102,7 +103,7 @@ class Study:
             else:
                 run_to_store(plan, locate(out), resources, overwrite, advance)
                 results = store.open_dataset(locate(out))
-        if troubles := summarise(results).warnings():
+        if troubles := summarise(results).warnings() + outdated(results.attrs):
             warnings.warn("; ".join(troubles), ReliabilityWarning, stacklevel=2)
         return results if out is None else open_results(out)
 

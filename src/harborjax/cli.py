@@ -82,12 +82,15 @@ def _run(definition: Any, out: str, resources: Any, overwrite: bool, started: fl
     from harborjax.runner.location import locate
     from harborjax.runner.run import run_to_store
     from harborjax.runner.store import open_dataset
+    from harborjax.study.provenance import outdated
 
     dispatch_inline()
     place, plan = locate(out), checked_plan(definition)
     with Reporter(plan.grid.case_count) as reporter:
         kept = run_to_store(plan, place, resources, overwrite, reporter)
-    print_summary(summarise(open_dataset(place)), place.name, time.perf_counter() - started, kept)
+    results = open_dataset(place)
+    summary, seconds = summarise(results), time.perf_counter() - started
+    print_summary(summary, place.name, seconds, kept, outdated(results.attrs))
 
 
 @app.command()

@@ -1,10 +1,9 @@
-"""A private folder of compiled kernels, and of what is known about them."""
+"""A private folder of compiled kernels."""
 
 import hashlib
 import os
 import tempfile
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 _MOST_BYTES = 500_000_000
@@ -42,13 +41,6 @@ def save(name: str, content: bytes) -> None:
 
 def is_on() -> bool:
     return _folder() is not None
-
-
-@cache
-def source_digest() -> str:
-    """Of this package's code, so that an edit to it is never hidden by an old kernel."""
-    files = sorted(Path(__file__).parents[1].rglob("*.py"))
-    return hashlib.sha256(b"".join(each.read_bytes() for each in files)).hexdigest()
 
 
 def _folder() -> Path | None:

@@ -4,7 +4,6 @@ import hashlib
 import os
 import pickle
 import platform
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
@@ -18,6 +17,7 @@ import numpy as np
 from jax.experimental import serialize_executable
 
 from harborjax.compute import cache
+from harborjax.compute.programs import Program, identify
 
 # Otherwise XLA splits loops by the number of cores, and the last bits follow that number.
 _ONE_THREAD = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
@@ -36,42 +36,27 @@ _NARROW = 512
 _OLDER_EMITTER = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
 
 
-def compiled(
-    lowered: jax.stages.Lowered, device: Any, alias: str | None = None, width: int = 1
-) -> Any:
-    """The executable, from the cache if it is there. `recalled(alias)` finds it again."""
+def compiled(lowered: jax.stages.Lowered, device: Any, width: int = 1) -> Any:
+    """The executable, from the cache if the very same program was compiled before."""
     if device.platform != "cpu":
         return lowered.compile()
-    text = lowered.as_text()
-    options: dict[str, Any] = _ONE_THREAD | (_WIDE_VECTORS if is_safe_when_wide(text) else {})
+    program = identify(lowered)
+    options: dict[str, Any] = _ONE_THREAD | (_WIDE_VECTORS if is_safe_when_wide(program) else {})
     options |= _OLDER_EMITTER if width <= _NARROW else {}
-    if not cache.is_on():
+    if program.is_opaque or not cache.is_on():
         return lowered.compile(options)
-    trees = lowered.in_tree, lowered.out_tree
-    name = cache.name_for(text, trees, _kept_arguments(lowered), options, _platform())
-    executable = _load(name, trees, device)
+    name = cache.name_for(program.digest, options, _platform())
+    executable = _load(name, (lowered.in_tree, lowered.out_tree), device)
     if executable is None:
         executable = lowered.compile(options)
         with suppress(ValueError, pickle.PicklingError):
             cache.save(name, serialize_executable.serialize(executable)[0])
-    # A call into LAPACK is linked only by lowering it, so such a kernel cannot skip that.
-    if alias is not None and "custom_call" not in text:
-        with suppress(AttributeError, TypeError, pickle.PicklingError):
-            cache.save(_alias_name(alias), pickle.dumps((name, trees)))
     return executable
 
 
-def is_safe_when_wide(program: str) -> bool:
-    return set(re.findall(r"(?<!#)\b(?:stablehlo|chlo)\.(\w+)", program)) <= _SAFE_WHEN_WIDE
-
-
-def recalled(alias: str, device: Any) -> Any:
-    """The executable once compiled under `alias`, or None. This needs no tracing."""
-    entry = cache.load(_alias_name(alias)) if device.platform == "cpu" else None
-    if entry is None:
-        return None
-    name, trees = pickle.loads(entry)
-    return _load(name, trees, device)
+def is_safe_when_wide(program: Program) -> bool:
+    named = (each.partition(".") for each in program.operations)
+    return {name for dialect, _, name in named if dialect.endswith("hlo")} <= _SAFE_WHEN_WIDE
 
 
 def call_compiled(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -98,18 +83,8 @@ def processor() -> str:
     return f"{platform.machine()}-{hashlib.sha256(features.encode()).hexdigest()[:12]}"
 
 
-def _kept_arguments(lowered: Any) -> object:
-    # Unused arguments are pruned from the text, so equal texts can read different arguments.
-    kept = sorted(lowered._lowering.compile_args["kept_var_idx"])
-    return kept, [(each.shape, each.dtype) for each in jax.tree.leaves(lowered.args_info)]
-
-
 def _platform() -> object:
     return processor(), jax.__version__, jaxlib.__version__, os.getenv("XLA_FLAGS")
-
-
-def _alias_name(alias: str) -> str:
-    return cache.name_for(alias, cache.source_digest(), _platform())
 
 
 def _load(name: str, trees: tuple, device: Any) -> Any:

@@ -44,16 +44,11 @@ def joins_smoothly(function: F) -> F:
     whose branches are vouched for is screened first, which is a hundred times as fast.
     """
 
-    def marked(structure: str, /, *args: Any, **kwargs: Any) -> Any:
-        return function(*args, **kwargs)
-
-    marked.__name__ = _MARK
-    traced = jax.jit(marked, static_argnums=0)
-
     @wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
-        # The spelled structure keeps a user's look-alike dataclasses apart; see `pytree`.
-        return traced(str(jax.tree.structure((args, kwargs))), *args, **kwargs)
+        # A scope marks the trace and, unlike `jit`, does not remember it.
+        with jax.named_scope(_MARK):
+            return function(*args, **kwargs)
 
     return cast(F, call)
 
@@ -89,13 +84,13 @@ def _follow(jaxpr: Any, arguments: list[_Dependence], vouched: bool) -> list[_De
         inputs = [read(variable) for variable in equation.invars]
         if not any(each.degree for each in inputs):
             continue
+        marked = vouched or _MARK in str(equation.source_info.name_stack)
         if equation.primitive.name in _CALLS:
             inner = equation.params.get("jaxpr", equation.params.get("call_jaxpr"))
-            marked = vouched or equation.params.get("name") == _MARK
             outputs = _follow(getattr(inner, "jaxpr", inner), inputs, marked)
         else:
             own = _rule(equation, [each.degree for each in inputs])
-            rough = (own.rough and not vouched) or any(each.rough for each in inputs)
+            rough = (own.rough and not marked) or any(each.rough for each in inputs)
             switches = own.rough or any(each.switches for each in inputs)
             outputs = [_Dependence(own.degree, rough, switches)] * len(equation.outvars)
         known.update(zip(equation.outvars, outputs, strict=True))

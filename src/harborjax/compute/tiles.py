@@ -3,7 +3,6 @@
 Per-case arrays have the case axis last, so that XLA vectorises across cases.
 """
 
-import inspect
 import os
 import threading
 from collections.abc import Callable, Hashable, Sequence
@@ -14,15 +13,14 @@ import jax
 import numpy as np
 
 from harborjax.compute.arrays import Array
-from harborjax.compute.compiler import compiled, recalled
+from harborjax.compute.compiler import compiled
 
 
 class Kernels:
     """The compiled functions of one study on one device."""
 
-    def __init__(self, device: Any, identity: str | None = None) -> None:
-        """`identity` stands for all that the kernels compute, and lets a later run skip tracing."""
-        self._device, self._identity = device, identity
+    def __init__(self, device: Any) -> None:
+        self._device = device
         self._is_warm = False
         self._placed: dict[int, tuple[Array, Array]] = {}
         # A GPU needs far wider tiles to keep its cores busy.
@@ -97,20 +95,9 @@ class Kernels:
         key = (key, tree, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
         with self._locks.setdefault(key, threading.Lock()):
             if key not in self._executables:
-                alias = self._identity and repr((self._identity, _spelled(key)))
-                found = alias and recalled(alias, self._device)
-                if not found:
-                    lowered = jax.jit(function).lower(*arguments)
-                    found = compiled(lowered, self._device, alias, width)
-                self._executables[key] = found
+                lowered = jax.jit(function).lower(*arguments)
+                self._executables[key] = compiled(lowered, self._device, width)
             return self._executables[key]
-
-
-def _spelled(key: Any) -> Any:
-    """A key with each function by its name, which is the same in every process."""
-    if type(key) is tuple:
-        return tuple(map(_spelled, key))
-    return f"{key.__module__}.{key.__qualname__}" if inspect.isfunction(key) else key
 
 
 def scatter(target: Any, rows: Array, values: Any) -> None:

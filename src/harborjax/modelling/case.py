@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 
 @joins_smoothly
+@jax.jit
 def from_normal(marginal: Marginal, z: Array) -> Array:
     return marginal.from_normal(z)
 

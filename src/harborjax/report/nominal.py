@@ -33,11 +33,14 @@ def plan_of(results: "xr.Dataset") -> Plan | None:
     if attrs["study_digest"] in _RECENT:
         return _RECENT[attrs["study_digest"]]
     source = results.encoding.get("source") if attrs["files"] else None
-    return None if attrs["files"] and not source else _rebuilt(attrs["study"], source)
+    if attrs["files"] and not source:
+        return None
+    return _rebuilt(attrs["study"], source, attrs["study_digest"])
 
 
 @lru_cache(maxsize=4)
-def _rebuilt(text: str, source: str | None) -> Plan | None:
+def _rebuilt(text: str, source: str | None, digest: str) -> Plan | None:
+    """The digest tells a store from an earlier one at its path, whose files were others."""
     found = (
         stored_definition(locate(source))
         if source

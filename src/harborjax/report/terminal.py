@@ -44,8 +44,8 @@ class Reporter:
         self._output.print(message)
 
 
-def print_summary(summary: Summary, store: str, seconds: float, kept: int) -> None:
-    output = console()
+def print_summary(summary: Summary, store: str, seconds: float, kept: int, more: list[str]) -> None:
+    output, warnings = console(), summary.warnings() + more
     resumed = f" ({kept:,} already computed)" if kept else ""
     plural = "s" * (summary.cases != 1)
     output.print(f"{summary.cases:,} case{plural} in {seconds:.1f} s{resumed} → {store}")
@@ -56,9 +56,9 @@ def print_summary(summary: Summary, store: str, seconds: float, kept: int) -> No
         )
     for finding in summary.findings:
         output.print(finding)
-    for warning in summary.warnings():
+    for warning in warnings:
         output.print(f"Warning: {warning}", style="yellow")
-    if not summary.warnings():
+    if not warnings:
         output.print("No case has any trouble.")
     for note in summary.notes:
         output.print(f"Note: {note}")

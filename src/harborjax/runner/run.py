@@ -144,7 +144,9 @@ def _computed(
         return
     threads = here and resources.workers is None and len(blocks) <= _LARGE_RUN
     definition = task.lend(plan) if threads else task.pack(plan)
-    shipment = task.Shipment(definition, attrs["code_digest"], destination, device)
+    shipment = task.Shipment(
+        definition, attrs["code_digest"], attrs["source_digest"], destination, device
+    )
     with ThreadPoolExecutor(1) as driver:
         # While a local cluster starts, this compiles the kernels that its workers will need.
         own = {

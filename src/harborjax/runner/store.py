@@ -16,7 +16,7 @@ from harborjax.runner.chunks import Manifest, State
 from harborjax.runner.location import Place
 from harborjax.runner.skeleton import ROOT, SPARE_ROOT, skeleton
 from harborjax.study.plan import Plan
-from harborjax.study.provenance import FORMAT_VERSION
+from harborjax.study.provenance import FORMAT_VERSION, OPAQUE, made_with
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -76,14 +76,17 @@ def resume(
     same = [each for each in copies if each.get("study_digest") == attrs["study_digest"]]
     if not same:
         raise InputError("", f"holds the results of another study. {_ADVICE}", place.name)
-    current = [each for each in same if _code_versions(each) == _code_versions(attrs)]
+    current = [each for each in same if made_with(each) == made_with(attrs)]
     if not current:
         if attrs["code_digest"] or chunks.survey(place, manifest_of(place), verify=True).any():
-            problem = f"was made with {_code_versions(same[0])}, and versions are not mixed."
+            problem = f"was made with {made_with(same[0])}, and versions are not mixed."
             raise InputError("", f"{problem} {_ADVICE}", place.name)
         return []
     if all(each.get("code_digest") != attrs["code_digest"] for each in current):
         raise InputError("", f"was computed before the model's code changed. {_ADVICE}", place.name)
+    if attrs["code_digest"].endswith(OPAQUE):
+        problem = "cannot be resumed: the model calls back into Python, which may have changed."
+        raise InputError("", f"{problem} {_ADVICE}", place.name)
     if damaged_metadata(place):
         for key, content in skeleton(plan, attrs).items():
             place.put(key, content)
@@ -144,12 +147,6 @@ def _own(place: Place, key: str) -> dict[str, Any]:
 def _essence(metadata: dict[str, Any]) -> str:
     kept = {key: value for key, value in metadata.items() if key != "consolidated_metadata"}
     return json.dumps(kept, sort_keys=True)
-
-
-def _code_versions(attrs: dict[str, Any]) -> str:
-    return ", ".join(
-        f"{name} {attrs.get('versions', {}).get(name)}" for name in ("harborjax", "jax")
-    )
 
 
 def _check_format(place: Place, copies: list[dict[str, Any]]) -> None:

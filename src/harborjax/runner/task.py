@@ -2,7 +2,6 @@
 
 import pickle
 import sys
-import sysconfig
 import threading
 from contextlib import ExitStack
 from functools import lru_cache
@@ -13,6 +12,7 @@ import cloudpickle
 import jax
 import numpy as np
 
+from harborjax._version import source_digest
 from harborjax.compute.process import dispatch_inline
 from harborjax.errors import InputError, RunError
 from harborjax.runner import chunks, store
@@ -20,6 +20,7 @@ from harborjax.runner.chunks import Manifest
 from harborjax.runner.location import Place
 from harborjax.study import provenance
 from harborjax.study.definition import functions_in
+from harborjax.study.model_files import is_installed
 from harborjax.study.plan import Plan
 
 _LOADING = threading.Lock()
@@ -36,6 +37,7 @@ class Shipment(NamedTuple):
     # Bytes, opened inside the task: a failed import there is an error, and not a dead worker.
     definition: bytes
     code_digest: str
+    source_digest: str
     destination: Destination | None
     device: str
 
@@ -43,11 +45,10 @@ class Shipment(NamedTuple):
 def pack(plan: Plan) -> bytes:
     """The definition, with the user's own modules by value since workers may not have them."""
     names = {getattr(each, "__module__", "") for each in functions_in(plan.definition.data)}
-    installed = tuple(sysconfig.get_paths()[key] for key in ("purelib", "platlib", "stdlib"))
     with ExitStack() as stack:
         for name in names - {"__main__", *cloudpickle.list_registry_pickle_by_value()}:
             file = getattr(sys.modules.get(name), "__file__", None)
-            if file and not file.startswith(installed) and not name.startswith("harborjax."):
+            if file and not is_installed(file):
                 cloudpickle.register_pickle_by_value(sys.modules[name])
                 stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
         try:
@@ -82,17 +83,26 @@ def run_block(shipment: Shipment, block: int | None) -> dict[str, np.ndarray] | 
     dispatch_inline()
     try:
         if block is None:
+            _require_source(shipment.source_digest)
             _require_device(shipment.device)
             _require_store(shipment.destination)
             return None
         with _LOADING:
             plan = _LENT.get(shipment.definition) or _unpack(
-                shipment.definition, shipment.code_digest
+                shipment.definition, shipment.code_digest, shipment.source_digest
             )
         _require_device(shipment.device)
         return compute_block(plan, block, shipment.destination, shipment.device)
     except RunError as error:
         return str(error)
+
+
+def _require_source(digest: str) -> None:
+    if source_digest() != digest:
+        raise RunError(
+            "A worker has another build of harborjax. Give all the same one; after an upgrade, "
+            "restart the workers and this program."
+        )
 
 
 def _require_device(device: str) -> None:
@@ -111,7 +121,8 @@ def _require_store(destination: Destination | None) -> None:
 
 
 @lru_cache(maxsize=4)
-def _unpack(definition: bytes, code_digest: str) -> Plan:
+def _unpack(definition: bytes, code_digest: str, harborjax_digest: str) -> Plan:
+    _require_source(harborjax_digest)
     try:
         plan = Plan(pickle.loads(definition))
     except (ImportError, InputError) as error:

@@ -1,10 +1,6 @@
 """Find the model that a study names, and build it with the study's options."""
 
-import hashlib
 import inspect
-import linecache
-import sys
-import types
 import typing
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -20,6 +16,7 @@ from harborjax.modelling.model import Model
 from harborjax.modelling.tables import Table, validated
 from harborjax.structures import STRUCTURES, structure
 from harborjax.study.definition import Definition, Schema
+from harborjax.study.model_files import execute
 
 
 def load(definition: Definition) -> tuple[Schema, Model]:
@@ -91,31 +88,11 @@ def find(definition: Definition) -> Any:
     if not file.endswith(".py"):
         mend = f'{suggest(name, STRUCTURES)} One of your own is written "file.py:name".'
         raise InputError("model", f"there is no built-in model '{name}'. {mend}")
-    namespace = _execute(
-        decode(definition.read(file, "model"), file), Path(definition.folder, file)
-    )
+    namespace = execute(decode(definition.read(file, "model"), file), Path(definition.folder, file))
     if attribute not in namespace:
         mend = suggest(attribute, (each for each in namespace if not each.startswith("_")))
         raise InputError("model", f"{file} does not define '{attribute}'. {mend}")
     return namespace[attribute]
-
-
-def _execute(source: str, path: Path) -> dict[str, Any]:
-    """Run a model file from its source, since a worker may not have the file."""
-    module = types.ModuleType(f"harborjax_model_{hashlib.sha256(source.encode()).hexdigest()[:16]}")
-    module.__file__ = str(path)
-    linecache.cache[str(path)] = len(source), None, source.splitlines(keepends=True), str(path)
-    sys.modules[module.__name__] = module
-    sys.path.insert(0, str(path.parent))
-    try:
-        exec(compile(source, str(path), "exec"), module.__dict__)
-    except SyntaxError as error:
-        raise InputError("model", f"{path.name}, line {error.lineno}: {error.msg}.") from error
-    except Exception as error:
-        raise explain(error, "model") from error
-    finally:
-        sys.path.remove(str(path.parent))
-    return module.__dict__
 
 
 def fields(builder: Callable[..., Model], keyword_only: bool) -> dict[str, Any]:

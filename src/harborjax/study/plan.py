@@ -12,7 +12,6 @@ import numpy as np
 from harborjax.analyses import ANALYSES, analysis
 from harborjax.analyses.base import LARGEST_BLOCK, Analysis, Setting, option_node
 from harborjax.analyses.outputs import ModelOutputs
-from harborjax.compute import cache
 from harborjax.compute.tiles import Kernels
 from harborjax.errors import InputError, blaming, suggest
 from harborjax.modelling import checks
@@ -24,7 +23,7 @@ from harborjax.modelling.problem import IN_RANGE, Problem
 from harborjax.modelling.tables import validated
 from harborjax.study import models
 from harborjax.study.case_table import DIMENSION, CaseTable, read_cases
-from harborjax.study.definition import Definition, Kept, flat_sweep, has_code
+from harborjax.study.definition import Definition, Kept, flat_sweep
 from harborjax.study.grid import MOST_CASES, Grid, read_axes
 from harborjax.study.layout import Stored, lay_out, select
 
@@ -146,24 +145,10 @@ class Plan:
                 f"column '{table.headings[name]}'", error.problem, table.file
             ) from None
 
-    def _identity(self) -> str | None:
-        """All that shapes the kernels: the study, less the numbers that they take as arguments."""
-        if has_code(self.definition):
-            return None
-        numeric = ("parameters", "variables", "sweep", "title", "output", "units")
-        tables = {key: value for key, value in self.definition.data.items() if key not in numeric}
-        rules = {name: (node.needs, node.sized) for name, node in self.problem.graph.nodes.items()}
-        formulas = [
-            {key: value for key, value in given.items() if isinstance(value, str)}
-            for given in (self.top.parameters, *self.top.variables.values())
-        ]
-        kinds = [(each.name, each.family) for each in self.problem.specifications.values()]
-        return cache.name_for(tables, rules, formulas, kinds, self.definition.files)
-
     def _constants(self, device: str) -> Batch:
         if device not in self._shared:
             constants = {name: np.float64(x) for name, x in self.problem.constants.items()}
-            kernels = Kernels(jax.devices(device)[0], self._identity())
+            kernels = Kernels(jax.devices(device)[0])
             self._shared[device] = Batch(
                 self.problem, kernels, self.grid.case_count, 1, constants, {}
             )

@@ -4,6 +4,7 @@ import hashlib
 import inspect
 import json
 import platform
+from collections.abc import Mapping
 from contextlib import suppress
 from importlib.metadata import version
 from typing import Any
@@ -11,13 +12,18 @@ from typing import Any
 import jax
 import numpy as np
 
-from harborjax._version import __version__
+from harborjax._version import __version__, source_digest
 from harborjax.compute.compiler import processor
+from harborjax.compute.programs import identify
 from harborjax.files.text import decode
+from harborjax.modelling.problem import IN_RANGE
+from harborjax.modelling.variables import characteristic_node
 from harborjax.study.definition import describe, functions_in, has_code
 from harborjax.study.plan import Plan
 
 FORMAT_VERSION = 1
+# Ends the digest of code that calls back into Python, and so cannot be told from other code.
+OPAQUE = "+opaque"
 _LIBRARIES = ("jax", "jaxlib", "numpy", "scipy", "zarr", "distributed")
 
 
@@ -40,6 +46,7 @@ def attributes(plan: Plan, device: str) -> dict[str, Any]:
         "seed": plan.top.seed,
         "notes": plan.notes,
         "versions": versions(),
+        "source_digest": source_digest(),
         "processor": processor() if device == "cpu" else device,
         "study_digest": _study_digest(plan),
         "code_digest": code_digest(plan),
@@ -49,6 +56,23 @@ def attributes(plan: Plan, device: str) -> dict[str, Any]:
 def versions() -> dict[str, str]:
     found = {name: version(name) for name in _LIBRARIES}
     return {"harborjax": __version__, "python": platform.python_version(), **found}
+
+
+def made_with(attrs: Mapping[str, Any]) -> str:
+    """The code that computed some results, in words."""
+    used, digest = attrs.get("versions", {}), attrs.get("source_digest")
+    build = f" ({digest})" if digest else ""
+    return f"harborjax {used.get('harborjax')}{build} and JAX {used.get('jax')}"
+
+
+def outdated(attrs: Mapping[str, Any]) -> list[str]:
+    """A warning, if a run has kept results that other code computed."""
+    if made_with(attrs) == made_with({"versions": versions(), "source_digest": source_digest()}):
+        return []
+    return [
+        f"these results were computed earlier, with {made_with(attrs)}; this version may give "
+        "others (use --overwrite to compute them again)"
+    ]
 
 
 def _study_digest(plan: Plan) -> str:
@@ -66,17 +90,36 @@ def code_digest(plan: Plan) -> str:
     problem = plan.problem
     if not has_code(plan.definition):
         return ""
+    names = [*problem.kept, IN_RANGE, *problem.model.outputs]
+    names += map(characteristic_node, problem.variables)
+    names += [name for name in problem.graph.nodes if name.startswith("analysis.")]
 
-    def everything(leaves: dict[str, Any], u: Any) -> Any:
+    def values(leaves: dict[str, Any], u: Any) -> Any:
         case = problem.prepare(leaves)
-        outputs = problem.graph.evaluate(problem.model.outputs, case.values)
+        known = problem.graph.evaluate(names, case.values)
         margins = [case.margin(mode, problem.variables)(u) for mode in problem.modes]
-        return margins, [outputs[name] for name in problem.model.outputs]
+        return margins, case.physical(u), [known[name] for name in names]
 
+    # A derivative can have a rule of its own. Some functions allow one direction only, or none.
+    def forward(*point: Any) -> Any:
+        return values(*point), jax.jvp(lambda *x: values(*x)[0], point, point)[1]
+
+    def backward(*point: Any) -> Any:
+        return values(*point), jax.grad(lambda *x: sum(values(*x)[0], 0.0), (0, 1))(*point)
+
+    leaves = dict.fromkeys([*problem.constants, *plan.swept], np.float64(1))
+    point = leaves, np.zeros(len(problem.variables))
     with jax.enable_x64(True):
-        leaves = dict.fromkeys([*problem.constants, *plan.swept], np.float64(1))
-        program = jax.jit(everything).lower(leaves, np.zeros(len(problem.variables))).as_text()
-    return _digest(program + repr(sorted(problem.constants.items())))
+        for function in (forward, backward):
+            with suppress(TypeError, ValueError, NotImplementedError):
+                lowered = jax.jit(function).lower(*point)
+                break
+        else:
+            lowered = jax.jit(values).lower(*point)
+        program = identify(lowered)
+    coords = {name: each.values.tolist() for name, each in plan.layout.coords.items()}
+    declared = describe([problem.model, coords, problem.constants])
+    return _digest(program.digest + json.dumps(declared)) + OPAQUE * program.is_opaque
 
 
 def _digest(text: str) -> str:
