@@ -20,10 +20,15 @@ LOADS = ["W", "B", "F1", "F2", "M1", "M2", "pu"]
 class PeerForm:
     """One limit state, built once; each case only sets its parameters."""
 
-    def __init__(self, variables, parameters, formula):
-        symbolic = ot.SymbolicFunction([*variables, *parameters], [formula])
+    def __init__(self, variables, parameters, formula, is_program=False):
+        """A program is several statements that assign g. OpenTURNS cannot differentiate one."""
+        inputs = [*variables, *parameters]
+        symbolic = ot.SymbolicFunction(inputs, *((["g"], formula) if is_program else ([formula],)))
         indices = range(len(variables), len(variables) + len(parameters))
         self.function = ot.ParametricFunction(symbolic, list(indices), [1.0] * len(parameters))
+        if is_program or "min(" in formula:
+            evaluation = self.function.getEvaluation()
+            self.function.setGradient(ot.CenteredFiniteDifferenceGradient(1e-5, evaluation))
         self.origin = ot.Point(len(variables))
         self.solver = ot.AbdoRackwitz()
         self.solver.setStartingPoint(self.origin)

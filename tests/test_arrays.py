@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from harborjax.compute.arrays import pytree
-from harborjax.compute.smoothness import joins_smoothly
+from harborjax.compute.traces import joins_smoothly
 from harborjax.probability.distributions import Exponential, Normal
 
 

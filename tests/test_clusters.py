@@ -237,7 +237,7 @@ QUICK = ("breakwater", "formulas")
     "name", [n if n in QUICK else pytest.param(n, marks=pytest.mark.slow) for n in NAMES]
 )
 def test_every_kernel_lowers_for_cuda_without_a_host_callback(name, monkeypatch):
-    compile_for_cpu, programs = Kernels._executable, {}
+    compile_for_cpu, programs = Kernels.executable, {}
 
     def also_for_cuda(self, key, width, function, *arguments):
         if key not in programs:
@@ -245,7 +245,7 @@ def test_every_kernel_lowers_for_cuda_without_a_host_callback(name, monkeypatch)
             programs[key] = traced.lower(lowering_platforms=("cuda",)).as_text()
         return compile_for_cpu(self, key, width, function, *arguments)
 
-    monkeypatch.setattr(Kernels, "_executable", also_for_cuda)
+    monkeypatch.setattr(Kernels, "executable", also_for_cuda)
     study = shipped(name)
     study._plan.evaluate(0)
     assert programs and not any(

@@ -11,7 +11,7 @@ from harborjax.errors import InputError, ReliabilityWarning, RunError
 
 if TYPE_CHECKING:
     from harborjax.api import Study, open_results
-    from harborjax.compute.smoothness import joins_smoothly
+    from harborjax.compute.traces import joins_smoothly
     from harborjax.modelling.model import Check, Gather, Input, Model, Output, Scatter
     from harborjax.modelling.tables import Table
     from harborjax.probability.fitting import fit_annual_maxima, fit_return_periods
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "api": ["Study", "open_results"],
-    "compute.smoothness": ["joins_smoothly"],
+    "compute.traces": ["joins_smoothly"],
     "modelling.model": ["Check", "Gather", "Input", "Model", "Output", "Scatter"],
     "modelling.tables": ["Table"],
     "probability.fitting": ["fit_annual_maxima", "fit_return_periods"],

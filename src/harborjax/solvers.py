@@ -26,11 +26,11 @@ from harborjax.modelling.problem import TROUBLE
 from harborjax.modelling.tables import validated
 from harborjax.probability import normal
 from harborjax.reliability import implicit, system
+from harborjax.reliability.design_points.thorough import search as full_search
+from harborjax.reliability.design_points.thorough import search_once
 from harborjax.reliability.points import DesignPoints, reported_beta
 from harborjax.reliability.sampling import choice
 from harborjax.reliability.sampling.estimate import Estimate, Goal, unsampled
-from harborjax.reliability.search import search as full_search
-from harborjax.reliability.search import search_once
 from harborjax.reliability.second_order import FORMULAS, second_order
 from harborjax.reliability.status import SamplingStatus
 

@@ -45,6 +45,10 @@ class Analysis(Table):
         """Analyses to run first, with their defaults if the study does not list them."""
         return ()
 
+    def varies(self, setting: Setting) -> Sequence[str]:
+        """Inputs that it changes from case to case, before it searches for design points."""
+        return ()
+
     def formulas(self) -> dict[str, float | str]:
         """Options that may be formulas of the inputs; each becomes the node `option_node`."""
         return {}

@@ -21,11 +21,11 @@ from harborjax.compute.arrays import Array
 from harborjax.errors import InputError
 from harborjax.modelling.batch import Batch
 from harborjax.modelling.case import Case
+from harborjax.modelling.compiled_state import CompiledState
 from harborjax.modelling.model import Output
 from harborjax.modelling.problem import Problem
 from harborjax.probability import normal
 from harborjax.reliability.points import DesignPoints, reported_beta
-from harborjax.reliability.search import search_once
 from harborjax.reliability.status import Status
 
 # The entry of the results that holds each mode's DesignPoints.
@@ -76,21 +76,17 @@ class Form(Analysis):
         return [single] * (self.search == "single")
 
     def block_size(self, setting: Setting) -> int:
-        problem = setting.problem
-        screened = all(design_points.can_screen(problem, mode) for mode in problem.modes)
-        return LARGEST_BLOCK if screened and self.search == "auto" else 2048
+        return 2048 if self.search == "thorough" else LARGEST_BLOCK
 
     def points(self, cases: Batch, mode: str) -> DesignPoints:
         """One mode's design points, by the search that the options ask for."""
+        g = CompiledState.of(cases, mode)
         if self.search != "single":
-            return design_points.find_points(cases, mode, thorough=self.search == "thorough")
-        points = design_points.blank_points(cases, mode)
-        rows = np.flatnonzero(cases.trouble == 0)
-        if not len(rows):
-            return points
-        start = tuple(self.start.items())
-        found = cases.map(_from_start, rows=rows, width=256, mode=mode, start=start)
-        return design_points.merged(points, rows, found)
+            return design_points.find_points(cases, g, thorough=self.search == "thorough")
+        start = np.zeros((g.shape.size, cases.count))
+        if self.start:
+            start = cases.map(_standard_start, mode=mode, start=tuple(self.start.items()))
+        return design_points.descend_once(cases, g, start)
 
     def run(self, cases: Batch, earlier: Results, setting: Setting) -> Results:
         problem = cases.problem
@@ -167,7 +163,5 @@ def _at_design_point(case: Case, beta: Array, alpha: Array) -> tuple[Array, Arra
     return normal.cdf(-beta), jnp.where(jnp.isfinite(beta), point, jnp.nan)
 
 
-def _from_start(case: Case, mode: str, start: tuple[tuple[str, float], ...]) -> DesignPoints:
-    return search_once(
-        case.limit_state(mode), case.standard_point(case.problem.active[mode], dict(start))
-    )
+def _standard_start(case: Case, mode: str, start: tuple[tuple[str, float], ...]) -> Array:
+    return case.standard_point(case.problem.active[mode], dict(start))

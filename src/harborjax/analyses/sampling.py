@@ -8,14 +8,14 @@ import numpy as np
 from pydantic import Field
 
 from harborjax.analyses.base import Analysis, Results, Setting, flag_array
-from harborjax.analyses.design_points import SEARCH_WIDTH
+from harborjax.analyses.design_points import find_points
 from harborjax.analyses.form import POINTS, Form, active_rows
 from harborjax.analyses.system import System
 from harborjax.compute.arrays import Array
-from harborjax.compute.smoothness import Smoothness
-from harborjax.compute.tiles import scatter
+from harborjax.compute.lanes import put
 from harborjax.modelling.batch import Batch
 from harborjax.modelling.case import Case
+from harborjax.modelling.compiled_state import CompiledState
 from harborjax.modelling.model import Output
 from harborjax.reliability.points import DesignPoints, LimitState
 from harborjax.reliability.sampling.choice import (
@@ -27,7 +27,6 @@ from harborjax.reliability.sampling.choice import (
     run_sampler,
 )
 from harborjax.reliability.sampling.estimate import FEWEST_SAMPLES, Estimate, Goal, unsampled
-from harborjax.reliability.search import search
 from harborjax.reliability.status import Sampler, SamplingStatus, Status
 from harborjax.reliability.system import CutSets
 
@@ -88,7 +87,9 @@ class Sampling(Analysis):
             if self.needs() and system.is_series(setting):
                 guide = _series_guide(cases, guides, points, sets)
             elif self.needs():
-                guide = guide_of(np, cases.map(_search, width=SEARCH_WIDTH, mode=sets), True)
+                size = len(cases.problem.variables)
+                g = CompiledState(cases, sets, lambda case: _limit_state(case, sets).g, size)
+                guide = guide_of(np, find_points(cases, g, thorough=True), True)
             whole = self._sample(cases, sets, guide, setting)
             results |= _named(_OF_SYSTEM, whole, earlier["pf_system"])
         return results
@@ -112,7 +113,7 @@ class Sampling(Analysis):
                 points = guide[:2] if name == "importance" else None
                 width = shared_width if name.startswith("monte_carlo") else 4
                 options: dict[str, Any] = {"sampler": name, "mode": target, "goal": goal}
-                scatter(
+                put(
                     found,
                     rows,
                     cases.map(_sample, budget, points, rows=rows, width=width, **options),
@@ -183,11 +184,7 @@ def _limit_state(case: Case, target: Target) -> LimitState:
             jnp.minimum, (reduce(jnp.maximum, [scaled[i] for i in each]) for each in target)
         )
 
-    return LimitState(g, size, Smoothness.ROUGH)
-
-
-def _search(case: Case, mode: Target) -> DesignPoints:
-    return search(_limit_state(case, mode))
+    return LimitState(g, size)
 
 
 def _sample(

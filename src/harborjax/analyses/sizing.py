@@ -40,6 +40,9 @@ class Sizing(Analysis):
     def needs(self) -> tuple[str, ...]:
         return ("form", "system") if self.mode == SYSTEM else ("form",)
 
+    def varies(self, setting: Setting) -> tuple[str, ...]:
+        return (self.input,)
+
     def formulas(self) -> dict[str, float | str]:
         bounds = {"lower": self.lower, "upper": self.upper}
         return {key: value for key, value in bounds.items() if value is not None}

@@ -12,7 +12,7 @@ from harborjax.analyses.base import Analysis, Results, Setting, flag_array, requ
 from harborjax.analyses.form import POINTS, active_rows, mattering
 from harborjax.analyses.unions import blank_system, union, union_of_three
 from harborjax.compute.arrays import Array
-from harborjax.compute.tiles import scatter
+from harborjax.compute.lanes import put
 from harborjax.errors import InputError
 from harborjax.modelling.batch import Batch
 from harborjax.modelling.case import Case
@@ -118,7 +118,7 @@ class System(Analysis):
         if len(rows):
             planes = [_planes(cases, earlier, mode, rows) for mode in used]
             beta, alpha = (np.concatenate(each) for each in zip(*planes, strict=True))
-            scatter(found, rows, union(cases, beta, alpha, joint))
+            put(found, rows, union(cases, beta, alpha, joint))
         return found
 
 
@@ -134,9 +134,7 @@ def _general(cases: Batch, earlier: Results, sets: CutSets) -> SystemProbability
         # A mode fails at any one of its points, so each choice of points is a cut set.
         members = [part.tolist() for part in np.split(np.arange(len(beta)), np.cumsum(group)[:-1])]
         expanded = tuple(pick for each in sets for pick in product(*(members[m] for m in each)))
-        scatter(
-            found, rows, cases.map(_of_cut_sets, beta, alpha, rows=rows, width=4, sets=expanded)
-        )
+        put(found, rows, cases.map(_of_cut_sets, beta, alpha, rows=rows, width=4, sets=expanded))
     return found
 
 

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from harborjax.compute.arrays import Array
-from harborjax.compute.tiles import scatter
+from harborjax.compute.lanes import put
 from harborjax.modelling.batch import Batch
 from harborjax.modelling.case import Case
 from harborjax.probability.multinormal import PAIRS
@@ -40,7 +40,7 @@ def union(cases: Batch, beta: np.ndarray, alpha: np.ndarray, joint: Joint) -> Sy
             part = cases.detached(len(rows)).map(_of_many, b, a, width=4, joint=joint)
         for _, upper in (part.first_order, part.ditlevsen):
             upper[:] = np.minimum(upper + beyond[size, rows], 1)
-        scatter(found, rows, part)
+        put(found, rows, part)
     return found
 
 

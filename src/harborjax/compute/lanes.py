@@ -1,15 +1,17 @@
-"""Control flow for code that is written for one case and runs on many under `vmap`."""
+"""Control flow for many cases side by side, each in a lane of its own."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.custom_batching import custom_vmap
 
 from harborjax.compute.arrays import Array, choose
 
 State = TypeVar("State")
+Fixed = TypeVar("Fixed")
 
 
 @custom_vmap
@@ -50,3 +52,82 @@ def only_if(needed: Array, compute: Callable[[], State], otherwise: State) -> St
     return jax.lax.cond(
         most_in_any_lane(needed), lambda: choose(needed, compute(), otherwise), lambda: otherwise
     )
+
+
+# What follows serves code that is written for arrays whose last axis runs over lanes. With NumPy
+# arrays it gathers the lanes that have work left, so that none waits for another. With traced
+# arrays it masks them.
+
+
+def namespace(array: Array) -> Any:
+    return np if isinstance(array, np.ndarray) else jnp
+
+
+def take(tree: State, lanes: Array) -> State:
+    return jax.tree.map(lambda each: each.take(lanes, axis=-1), tree)
+
+
+def put(tree: State, lanes: Array, values: State) -> None:
+    """Write into a pytree of NumPy arrays."""
+    for whole, part in zip(jax.tree.leaves(tree), jax.tree.leaves(values), strict=True):
+        whole[..., lanes] = part
+
+
+def repeated(tree: State, times: int) -> State:
+    """Every lane again, so that a last axis can be reshaped to (times, lanes)."""
+    return jax.tree.map(lambda each: namespace(each).tile(each, times), tree)
+
+
+def select(condition: Array, if_true: State, if_false: State) -> State:
+    xp = namespace(condition)
+    return jax.tree.map(lambda a, b: a if a is b else xp.where(condition, a, b), if_true, if_false)
+
+
+def iterate(
+    advance: Callable[[Array, State, Fixed], State],
+    active: Callable[[State], Array],
+    state: State,
+    fixed: Fixed,
+    limit: int,
+) -> State:
+    """Apply `advance(count, state, fixed)` in each lane while it is active, up to `limit` times."""
+    going = active(state)
+    if namespace(going) is jnp:
+        return while_active(
+            lambda s: jnp.any(active(s)),
+            lambda count, s: select(active(s), advance(count, s, fixed), s),
+            state,
+            limit,
+        )
+    result, lanes = jax.tree.map(np.copy, state), np.arange(len(going))
+    for count in range(limit):
+        if not going.any():
+            break
+        if not going.all():
+            kept, ended = np.flatnonzero(going), np.flatnonzero(~going)
+            put(result, lanes[ended], take(state, ended))
+            lanes, state, fixed = take((lanes, state, fixed), kept)
+        state = advance(count, state, fixed)
+        going = active(state)
+    if len(lanes) == len(going) == jax.tree.leaves(result)[0].shape[-1]:
+        return state
+    put(result, lanes, state)
+    return result
+
+
+def revise(
+    needed: Array, update: Callable[[State, Fixed, Array], State], state: State, fixed: Fixed
+) -> State:
+    """`update(state, fixed, wanted)` in the lanes where it is needed; it may skip the unwanted."""
+    if namespace(needed) is jnp:
+        return only_if(
+            jnp.any(needed), lambda: select(needed, update(state, fixed, needed), state), state
+        )
+    lanes = np.flatnonzero(needed)
+    if not len(lanes):
+        return state
+    if len(lanes) == len(needed):
+        return update(state, fixed, needed)
+    result = jax.tree.map(np.copy, state)
+    put(result, lanes, update(*take((state, fixed), lanes), needed[lanes]))
+    return result

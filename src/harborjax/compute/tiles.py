@@ -7,7 +7,7 @@ import os
 import threading
 from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -15,23 +15,25 @@ import numpy as np
 from harborjax.compute.arrays import Array
 from harborjax.compute.compiler import compiled
 
+T = TypeVar("T")
+
 
 class Kernels:
     """The compiled functions of one study on one device."""
 
     def __init__(self, device: Any) -> None:
-        self._device = device
+        self.device = device
         self._is_warm = False
         self._placed: dict[int, tuple[Array, Array]] = {}
         # A GPU needs far wider tiles to keep its cores busy.
         self.widening = 1 if device.platform == "cpu" else 16
-        self._executables: dict[Hashable, Any] = {}
+        self._made: dict[Hashable, Any] = {}
         self._locks: dict[Hashable, threading.Lock] = {}
 
     def once(self, key: Hashable, function: Callable[..., Any], shared: Any) -> Any:
         """`function(shared)`, compiled under the name `key`."""
-        with jax.enable_x64(True), jax.default_device(self._device):
-            return jax.device_get(self._executable(key, 1, function, shared)(shared))
+        with jax.enable_x64(True), jax.default_device(self.device):
+            return jax.device_get(self.executable(key, 1, function, shared)(shared))
 
     def map(
         self,
@@ -49,9 +51,9 @@ class Kernels:
         batched = jax.vmap(function, in_axes=(None, -1), out_axes=-1, axis_size=width)
         leaves, tree = jax.tree.flatten(each)
         count = len(rows)
-        consecutive = count > 0 and bool(np.all(np.diff(rows) == 1))
+        consecutive = count > 0 and rows[-1] - rows[0] == count - 1 and (np.diff(rows) == 1).all()
         outputs: list[Array] = []
-        with jax.enable_x64(True), jax.default_device(self._device):
+        with jax.enable_x64(True), jax.default_device(self.device):
             for start in range(0, count, width):
                 lanes = rows[start : start + width]
                 used = len(lanes)
@@ -61,7 +63,7 @@ class Kernels:
                     lanes = np.pad(lanes, (0, width - used), mode="edge")
                 tile = jax.tree.unflatten(tree, [leaf[..., lanes] for leaf in leaves])
                 if start == 0:
-                    executable = self._executable(key, width, batched, shared, tile)
+                    executable = self.executable(key, width, batched, shared, tile)
                     shared = jax.tree.map(self._on_device, shared)
                 results, result_tree = jax.tree.flatten(executable(shared, tile))
                 if start == 0:
@@ -69,6 +71,14 @@ class Kernels:
                 for output, result in zip(outputs, results, strict=True):
                     output[..., start : start + used] = np.asarray(result)[..., :used]
         return jax.tree.unflatten(result_tree, outputs)
+
+    def remember(self, key: Hashable, make: Callable[[], T]) -> T:
+        """`make()`, once for each key, however many threads ask."""
+        with self._locks.setdefault(key, threading.Lock()):
+            if key not in self._made:
+                with jax.enable_x64(True):
+                    self._made[key] = make()
+            return self._made[key]
 
     def side_by_side(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         """`function` of each item; the first time in threads, so that kernels compile at once."""
@@ -88,19 +98,11 @@ class Kernels:
             placed = self._placed[id(value)] = value, jax.device_put(value)
         return placed[1]
 
-    def _executable(
+    def executable(
         self, key: Hashable, width: int, function: Callable[..., Any], *arguments: Any
     ) -> Any:
         leaves, tree = jax.tree.flatten(arguments)
         key = (key, tree, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
-        with self._locks.setdefault(key, threading.Lock()):
-            if key not in self._executables:
-                lowered = jax.jit(function).lower(*arguments)
-                self._executables[key] = compiled(lowered, self._device, width)
-            return self._executables[key]
-
-
-def scatter(target: Any, rows: Array, values: Any) -> None:
-    """Write the results for `rows` into a pytree of per-case arrays."""
-    for whole, part in zip(jax.tree.leaves(target), jax.tree.leaves(values), strict=True):
-        whole[..., rows] = part
+        return self.remember(
+            key, lambda: compiled(jax.jit(function).lower(*arguments), self.device, width)
+        )

@@ -7,7 +7,7 @@ kN·m/m about the heel, which is the harbour-side edge.
 import jax.numpy as jnp
 
 from harborjax.compute.arrays import Array
-from harborjax.compute.smoothness import joins_smoothly
+from harborjax.compute.traces import joins_smoothly
 from harborjax.mechanics.goda import WaveLoads
 
 

@@ -4,6 +4,7 @@ Lengths are in m, periods in s, and slopes are tangents.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -30,11 +31,11 @@ def relative_wavenumber(relative_depth: Array) -> Array:
     """kh at h/L0: the root of kh·tanh(kh) = 2π·h/L0, by Newton's method from Eckart's estimate."""
     target = 2 * math.pi * relative_depth
 
-    def newton(_: Array, kh: Array) -> Array:
+    def newton(kh: Array) -> Array:
         t = jnp.tanh(kh)
         return kh - (kh * t - target) / (t + kh * (1 - t * t))
 
-    return jax.lax.fori_loop(0, 4, newton, target / jnp.sqrt(jnp.tanh(target)))
+    return _iterated(newton, target / jnp.sqrt(jnp.tanh(target)), 4)
 
 
 def linear_shoaling(kh: Array) -> Array:
@@ -81,11 +82,17 @@ def design_waves(height: Array, period: Array, depth: Array, bed_slope: Array) -
     return DesignWaves(significant, highest, breaking_depth, 2 * math.pi * depth / kh)
 
 
+def _iterated(newton: Callable[[Array], Array], start: Array, steps: int) -> Array:
+    """The last two of Newton's steps alone carry a root's first and second derivatives."""
+    near = jax.lax.fori_loop(0, steps - 2, lambda _, x: newton(x), start)
+    return newton(newton(jax.lax.stop_gradient(near)))
+
+
 def _onset_of_nonlinearity(steepness: Array) -> tuple[Array, Array]:
     """r30 and Ks there: r30² = (2π/30)·s·Ks, solved for ln kh by Newton's method."""
     target = 2 * math.pi / 30 * steepness
 
-    def newton(_: Array, kh: Array) -> Array:
+    def newton(kh: Array) -> Array:
         t = jnp.tanh(kh)
         sech2 = 1 - t * t
         group = t + kh * sech2
@@ -95,5 +102,5 @@ def _onset_of_nonlinearity(steepness: Array) -> tuple[Array, Array]:
         return kh * (1 - 2 * (ratio - 1) / (ratio + 1) / slope)
 
     shallow_water = power((2 * math.pi) ** 2 / math.sqrt(2) * target, 1 / 4.5)
-    kh = jax.lax.fori_loop(0, 5, newton, shallow_water)
+    kh = _iterated(newton, shallow_water, 5)
     return kh * jnp.tanh(kh) / (2 * math.pi), linear_shoaling(kh)

@@ -27,6 +27,8 @@ class Batch:
     count: int
     shared: Values
     each: Values
+    # The values that some analysis of the study changes from case to case.
+    varied: frozenset[str] = frozenset()
 
     def prepared(self, also: Sequence[str] = ()) -> Self:
         """These cases with what their limit states need, and `also` these values."""

@@ -9,15 +9,18 @@ import jax.numpy as jnp
 import numpy as np
 
 from harborjax.compute.arrays import Array
-from harborjax.compute.smoothness import joins_smoothly
+from harborjax.compute.traces import joins_smoothly
 from harborjax.modelling.dependence import ROOT
 from harborjax.modelling.graph import Values, mode_node, one_number
 from harborjax.modelling.variables import marginal_node
 from harborjax.probability.distributions import Marginal
-from harborjax.reliability.points import FEW_VARIABLES, LimitState
+from harborjax.reliability.points import LimitState
 
 if TYPE_CHECKING:
     from harborjax.modelling.problem import Problem
+
+# Up to this many variables, unrolling them into scalars is worth its compile time.
+_FEW_VARIABLES = 32
 
 
 @joins_smoothly
@@ -48,7 +51,7 @@ class Case:
     def limit_state(self, mode: str, whole: bool = False) -> LimitState:
         """A mode over its own variables, or over the `whole` of the standard normal space."""
         names = self.problem.variables if whole else self.problem.active[mode]
-        return LimitState(self.margin(mode, names), len(names), self.problem.smoothness[mode])
+        return LimitState(self.margin(mode, names), len(names))
 
     def physical(self, u: Array) -> list[Array]:
         """Every variable's value at a point of the whole standard normal space."""
@@ -112,7 +115,7 @@ class Case:
         x: dict[str, Array] = {}
         for group in groups.values():
             marginals = [self.marginal(name) for name in group]
-            if len(group) <= FEW_VARIABLES:
+            if len(group) <= _FEW_VARIABLES:
                 x |= {
                     name: from_normal(m, z[name]) for name, m in zip(group, marginals, strict=True)
                 }

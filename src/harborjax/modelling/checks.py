@@ -35,7 +35,6 @@ def trace(problem: Problem, axes: Mapping[str, np.ndarray]) -> int:
                 values[name] = node.compute(*(values[need] for need in node.needs))
         for mode in problem.modes:
             one_number(values[mode_node(mode)], f"limit_states.{mode}")
-        problem.classify(values)
         return [values[name] for name in problem.kept if name in varying]
 
     leaves = dict.fromkeys([*problem.constants, *axes], np.float64(1))

@@ -9,7 +9,6 @@ import jax
 import jax.numpy as jnp
 
 from harborjax.compute.arrays import Array
-from harborjax.compute.smoothness import Smoothness, smoothness
 from harborjax.errors import InputError, suggest
 from harborjax.modelling.case import Case, from_normal
 from harborjax.modelling.conditions import Condition
@@ -96,7 +95,6 @@ class Problem:
         # What `prepare` hands on to limit states.
         self.kept = [*sorted(fixed), TROUBLE, *[ROOT] * bool(correlated)]
         self.twins = {mode: self._twin(mode) for mode in self.modes}
-        self.smoothness: dict[str, Smoothness] = {}
 
     @property
     def settable(self) -> list[str]:
@@ -147,12 +145,6 @@ class Problem:
         for name in self.conditional:
             problem = f"needs fixed moments, but those of {name} follow another random variable."
             raise InputError("", f"{problem} Use FORM.")
-
-    def classify(self, values: Values) -> None:
-        """Read from its trace how hard each mode can be to search."""
-        case = Case(self, values)
-        for mode, active in self.active.items() if self.variables else ():
-            self.smoothness[mode] = smoothness(case.margin(mode), len(active))
 
     def realise(self, values: Values, mode: str | None, x: Values, z: Values) -> dict[str, Any]:
         """Follow the graph from random values `x`, and normal ones `z` for conditional variables.

@@ -20,7 +20,7 @@ def frozen(state: LimitState) -> LimitState:
         kind = list if isinstance(u, list) else Array
         return jax.core.eval_jaxpr(traced[kind].jaxpr, constants[kind], *jax.tree.leaves(u))[0]
 
-    return state._replace(g=g)
+    return LimitState(g, state.size)
 
 
 def differentiable_beta(state: LimitState, beta: Array, alpha: Array, valid: Array) -> Array:

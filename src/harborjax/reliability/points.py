@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import jax
@@ -9,33 +11,36 @@ import jax.numpy as jnp
 import numpy as np
 
 from harborjax.compute.arrays import Array
-from harborjax.compute.smoothness import Smoothness
+from harborjax.compute.lanes import namespace
+from harborjax.compute.traces import Trace
 from harborjax.reliability.status import Status
 
 # The most design points that one mode keeps.
 CAPACITY = 8
 # A design point matters if it has about 1% of the nearest one's probability, or more.
 _MATTERS = 2 * math.log(100)
-# Up to this many variables, unrolling them into scalars is worth its compile time.
-FEW_VARIABLES = 12
+# The cosine above which two design points count as one.
+SAME_POINT = 0.99
 
 
-class LimitState(NamedTuple):
+@dataclass(frozen=True)
+class LimitState:
     """g(u), which takes a vector or a list of `size` scalars. Failure is g ≤ 0."""
 
     g: Callable[[Array], Array]
     size: int
-    smoothness: Smoothness
+
+    @cached_property
+    def is_rough(self) -> bool:
+        """Whether g may have a kink or a jump."""
+        return bool(Trace(lambda u, _: self.g(u), self.size, ()).rough_steps)
 
     def value_and_gradient(self, u: Array) -> tuple[Array, Array]:
         # Forward mode passes through loops, and takes no NaN from the unused side of a `where`.
-        if self.smoothness is Smoothness.ROUGH:
+        if self.is_rough:
             gradient, value = jax.jacfwd(lambda u: (self.g(u),) * 2, has_aux=True)(u)
             return value, gradient
         return jax.value_and_grad(self.g)(u)
-
-    def times(self, sign: Array) -> "LimitState":
-        return self._replace(g=lambda u: sign * self.g(u))
 
 
 class DesignPoints(NamedTuple):
@@ -55,7 +60,7 @@ class DesignPoints(NamedTuple):
 
 def reported_beta(points: DesignPoints) -> Array:
     """β of the nearest point; ±inf where there is no surface to find, NaN for any other trouble."""
-    xp = np if isinstance(points.beta, np.ndarray) else jnp
+    xp = namespace(points.beta)
     without = np.full(len(Status), np.nan)
     without[[Status.NO_FAILURE_FOUND, Status.NO_SAFE_POINT_FOUND]] = np.inf, -np.inf
     return xp.where(points.status == 0, points.beta[0], xp.asarray(without)[points.status])
@@ -67,15 +72,9 @@ def reach(distance: Array) -> Array:
     return xp.sqrt(distance * distance + _MATTERS)
 
 
-def nudge(size: int) -> np.ndarray:
-    """A unit vector in no special direction. Starting along it, a search slides off saddles."""
-    vector = np.sin(1.7 * np.arange(1, size + 1) ** 1.3) + 0.11
-    return vector / np.linalg.norm(vector)
-
-
 def status_code(*rules: tuple[Array, int], otherwise: int) -> Array:
     """The code of the first rule that holds."""
-    code = jnp.int8(otherwise)
+    xp, code = namespace(rules[0][0]), np.int8(otherwise)
     for condition, value in reversed(rules):
-        code = jnp.where(condition, jnp.int8(value), code)
+        code = xp.where(condition, np.int8(value), code)
     return code

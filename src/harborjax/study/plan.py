@@ -149,8 +149,12 @@ class Plan:
         if device not in self._shared:
             constants = {name: np.float64(x) for name, x in self.problem.constants.items()}
             kernels = Kernels(jax.devices(device)[0])
+            changed = [
+                n for each in self.setting.analyses.values() for n in each.varies(self.setting)
+            ]
+            varied = frozenset(self.problem.graph.downstream(changed))
             self._shared[device] = Batch(
-                self.problem, kernels, self.grid.case_count, 1, constants, {}
+                self.problem, kernels, self.grid.case_count, 1, constants, {}, varied
             )
         return self._shared[device]
 

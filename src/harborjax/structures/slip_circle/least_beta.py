@@ -18,8 +18,7 @@ from harborjax.mechanics.circle_search import GRID_SLICES, Grid, Limits
 from harborjax.mechanics.circles import arc_at
 from harborjax.mechanics.section import Section
 from harborjax.mechanics.slices import cut
-from harborjax.reliability.points import reach
-from harborjax.reliability.search import SAME_POINT
+from harborjax.reliability.points import SAME_POINT, reach
 
 _KEPT = 3
 # In standard deviations: the reach of the rough probes, about that of design points; the step of

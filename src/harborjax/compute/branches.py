@@ -1,0 +1,113 @@
+"""The smooth pieces of a traced function, each of which can be evaluated on its own.
+
+A piece that is far from active at the median, as one mode in a `min` of several, leaves no mark on
+the function's values there. Forcing the trace down that piece shows where it fails.
+"""
+
+import operator
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from harborjax.compute.arrays import Array
+from harborjax.compute.traces import Step, Trace
+
+# The number of the branch that is the function as written.
+AS_WRITTEN = 0
+_CHOICES = {"min", "max", "abs", "reduce_min", "reduce_max"}
+_COMPARISONS = {"lt", "le", "gt", "ge"}
+
+
+class _Branch(NamedTuple):
+    # The alternative that each choice is made to take, by the number of the choice's result.
+    forced: dict[int, int]
+    # Or a comparison, for which the function becomes the difference of its two sides.
+    boundary: int | None = None
+
+
+class Branches:
+    """Numbered from 1. Only switches fed by several variables count: a scan finds the others."""
+
+    def __init__(self, trace: Trace) -> None:
+        self._trace = trace
+        switches = [
+            step
+            for step in trace.rough_steps
+            if trace.feeders_of(step).bit_count() > 1 and step.equation.outvars[0].aval.shape == ()
+        ]
+        self._branches = _forced_paths(trace, [s for s in switches if s.name in _CHOICES]) + [
+            _Branch({}, step.outputs[0])
+            for step in switches
+            if step.name in _COMPARISONS and step.equation.invars[0].aval.dtype.kind == "f"
+        ]
+        self.is_boundary = np.array([each.boundary is not None for each in self._branches], bool)
+
+    def __len__(self) -> int:
+        return len(self._branches)
+
+    def evaluate(self, variables: Sequence[Array], used: Sequence[Array], branch: Array) -> Array:
+        """The function on this branch."""
+        taking: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+        for number, each in enumerate(self._branches, start=1):
+            for choice, alternative in each.forced.items():
+                taking[choice][alternative].append(number)
+        boundaries = {each.boundary: number for number, each in enumerate(self._branches, start=1)}
+        differences = []
+
+        def alter(step: Step, operands: list[Array], result: Array) -> Array:
+            if step.outputs[0] in boundaries:
+                differences.append((boundaries[step.outputs[0]], jnp.subtract(*operands)))
+            if step.outputs[0] not in taking:
+                return result
+            taken = {k: _is_among(branch, each) for k, each in taking[step.outputs[0]].items()}
+            if step.name.startswith("reduce"):
+                index = sum(k * each for k, each in taken.items())
+                entries = jnp.ravel(operands[0])
+                chosen = jnp.sum(jnp.where(np.arange(entries.size) == index, entries, 0))
+                return jnp.where(reduce(operator.or_, taken.values()), chosen, result)
+            alternatives = [operands[0], -operands[0]] if step.name == "abs" else operands
+            for k, each in taken.items():
+                result = jnp.where(each, alternatives[k], result)
+            return result
+
+        value = self._trace(variables, used, alter)
+        for number, difference in differences:
+            value = jnp.where(branch == number, difference, value)
+        return value
+
+
+def _is_among(branch: Array, numbers: list[int]) -> Array:
+    """By runs, since a chain of `min` gives long ones."""
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+    tests = (branch == r[0] if len(r) == 1 else (branch >= r[0]) & (branch <= r[-1]) for r in runs)
+    return reduce(operator.or_, tests)
+
+
+def _forced_paths(trace: Trace, choices: list[Step]) -> list[_Branch]:
+    """Each alternative of each choice, with the later choices made so that it reaches the end."""
+    bits = {step.outputs[0]: 1 << i for i, step in enumerate(choices)}
+    behind: dict[int, int] = defaultdict(int)  # the choices that each value depends on
+    for step in trace.random_steps:
+        inherited = reduce(operator.or_, (behind[i] for i in step.inputs))
+        behind.update({i: inherited | bits.get(i, 0) for i in step.outputs})
+
+    def only_through(step: Step, k: int) -> int:
+        return behind[step.inputs[k]] & ~behind[step.inputs[1 - k]] if len(step.inputs) == 2 else 0
+
+    branches = []
+    for index, step in enumerate(choices):
+        count = step.equation.invars[0].aval.size if step.name.startswith("reduce") else 2
+        path = {
+            later.outputs[0]: k
+            for later in choices[index + 1 :]
+            for k in (0, 1)
+            if only_through(later, k) >> index & 1
+        }
+        # An alternative that an earlier choice leads to lies on that one's branches already.
+        own = [k for k in range(count) if not only_through(step, k)]
+        branches += [_Branch(path | {step.outputs[0]: k}) for k in own]
+    return branches

@@ -1,0 +1,215 @@
+"""A function of random variables as a flat list of steps, and what those steps reveal.
+
+The trace shows whether the function is a polynomial, where it switches between smooth pieces, and
+which variables feed its costly part. It can also be evaluated on any one of its pieces.
+"""
+
+import math
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, reduce, wraps
+from typing import Any, NamedTuple, TypeVar, cast
+
+import jax
+import jax.numpy as jnp
+from jax.extend.core import Literal, jaxprs_in_params
+
+from harborjax.compute.arrays import Array
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_MARK = "joins_smoothly"
+_LINEAR = {
+    *("add", "add_any", "sub", "neg", "reduce_sum", "cumsum", "copy", "copy_p", "split", "stack"),
+    *("broadcast_in_dim", "reshape", "squeeze", "slice", "concatenate", "transpose", "unstack"),
+}
+_CURVED = {
+    *("div", "pow", "integer_pow", "sqrt", "rsqrt", "cbrt", "exp", "exp2", "expm1", "log"),
+    *("log1p", "logistic", "sinh", "cosh", "tanh", "atan", "asin", "acos", "asinh", "erf", "erfc"),
+    *("sin", "cos", "tan", "mul", "dot_general", "square", "custom_jvp_call", "custom_vjp_call"),
+}
+
+
+def joins_smoothly(function: F) -> F:
+    """Vouch that the branches of a function meet without a kink or a jump.
+
+    This is never needed. It only spares the search for design points a look along each branch.
+    """
+
+    @wraps(function)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        # A scope marks the trace and, unlike `jit`, does not remember it.
+        with jax.named_scope(_MARK):
+            return function(*args, **kwargs)
+
+    return cast(F, call)
+
+
+class Step(NamedTuple):
+    """One equation. Values are numbered, and the variables come first."""
+
+    equation: Any
+    inputs: tuple[int, ...]
+    outputs: tuple[int, ...]
+    is_vouched_smooth: bool
+
+    @property
+    def name(self) -> str:
+        return self.equation.primitive.name
+
+    def apply(self, operands: Sequence[Array]) -> list[Array]:
+        primitive = self.equation.primitive
+        parameters = primitive.get_bind_params(self.equation.params)
+        functions, parameters = parameters if isinstance(parameters, tuple) else ((), parameters)
+        with self.equation.ctx.manager:
+            results = primitive.bind(*functions, *operands, **parameters)
+        return results if primitive.multiple_results else [results]
+
+
+class Trace:
+    """`function(variables, arguments)`, for a list of `size` scalars and any pytree of arrays."""
+
+    def __init__(self, function: Callable[[Any, Any], Array], size: int, arguments: Any) -> None:
+        variables = [jax.ShapeDtypeStruct((), jnp.float64)] * size
+        # A new function each time, so that JAX cannot answer from an earlier trace.
+        closed = jax.make_jaxpr(lambda *each: function(*each))(variables, arguments)
+        self.size, self._count = size, len(closed.in_avals)
+        self._constants: dict[int, Array] = {}
+        steps: list[Step] = []
+        (self.result,) = self._inline(closed, range(self._count), False, steps)
+        needed, self.steps = {self.result}, list[Step]()
+        for step in reversed(steps):
+            if step.equation.effects or not needed.isdisjoint(step.outputs):
+                needed.update(step.inputs)
+                self.steps.append(step)
+        self.steps.reverse()
+        # The leaves of `arguments` that the result depends on.
+        self.used = [i - size for i in range(size, len(closed.in_avals)) if i in needed]
+        # The variables that each value depends on, as bits.
+        self.feeders = dict.fromkeys(range(self._count), 0) | {i: 1 << i for i in range(size)}
+        for step in self.steps:
+            self.feeders |= dict.fromkeys(step.outputs, self.feeders_of(step))
+        self.random_steps = [step for step in self.steps if self.feeders_of(step)]
+
+    def __call__(
+        self,
+        variables: Sequence[Array],
+        used: Sequence[Array],
+        alter: Callable[[Step, list[Array], Array], Array] | None = None,
+    ) -> Array:
+        """Evaluate on the `used` leaves; `alter(step, operands, result)` may replace a result."""
+        known = self._constants | dict(enumerate(variables))
+        known |= {self.size + i: leaf for i, leaf in zip(self.used, used, strict=True)}
+        for step in self.steps:
+            operands = [known[i] for i in step.inputs]
+            results = step.apply(operands)
+            if alter and len(results) == 1:
+                results = [alter(step, operands, results[0])]
+            known.update(zip(step.outputs, results, strict=True))
+        return known[self.result]
+
+    def feeders_of(self, step: Step) -> int:
+        return reduce(operator.or_, (self.feeders[i] for i in step.inputs), 0)
+
+    @cached_property
+    def degree(self) -> float:
+        """As a polynomial in the variables; infinite for anything else."""
+        degrees: dict[int, float] = dict.fromkeys(range(self.size), 1)
+        for step in self.random_steps:
+            own = _degree(step, [degrees.get(i, 0) for i in step.inputs])
+            degrees |= dict.fromkeys(step.outputs, own)
+        return degrees.get(self.result, 0)
+
+    @cached_property
+    def rough_steps(self) -> list[Step]:
+        """Those that may have a kink or a jump. Whatever is not understood counts."""
+
+        def is_rough(step: Step) -> bool:
+            if step.name == "select_n":
+                return bool(self.feeders[step.inputs[0]])
+            if step.name == "convert_element_type":
+                return step.equation.params["new_dtype"].kind != "f"
+            smooth = _LINEAR | _CURVED
+            return any(each.primitive.name not in smooth for each in _equations(step.equation))
+
+        return [s for s in self.random_steps if not s.is_vouched_smooth and is_rough(s)]
+
+    @cached_property
+    def has_open_loop(self) -> bool:
+        """Whether a loop of unknown length rules out derivatives in reverse mode."""
+        within = (each for step in self.random_steps for each in _equations(step.equation))
+        return any(each.primitive.name == "while" for each in within)
+
+    @cached_property
+    def work(self) -> int:
+        """A rough count of the operations in one evaluation."""
+        return max(1, sum(_work(step.equation) for step in self.random_steps))
+
+    @cached_property
+    def costly(self) -> tuple[int, ...]:
+        """The few variables, if there are such, that alone feed most of the work."""
+        works = [(self.feeders_of(step), _work(step.equation)) for step in self.random_steps]
+        fed = [sum(work for bits, work in works if bits >> i & 1) for i in range(self.size)]
+        ranked = sorted(range(self.size), key=lambda i: -fed[i])
+        for count in range(1, min(4, self.size - 1) + 1):
+            others = ~sum(1 << i for i in ranked[:count])
+            if self.work > 150 and 4 * sum(w for bits, w in works if bits & others) < self.work:
+                return tuple(sorted(ranked[:count]))
+        return ()
+
+    def _inline(
+        self, closed: Any, inputs: Sequence[int], is_vouched: bool, steps: list[Step]
+    ) -> list[int]:
+        jaxpr = closed.jaxpr
+        numbers = dict(zip(jaxpr.invars, inputs, strict=True))
+        numbers.update(zip(jaxpr.constvars, map(self._number, closed.consts), strict=True))
+
+        def read(atom: Any) -> int:
+            return self._number(atom.val) if isinstance(atom, Literal) else numbers[atom]
+
+        for equation in jaxpr.eqns:
+            operands = tuple(map(read, equation.invars))
+            marked = is_vouched or _MARK in str(equation.source_info.name_stack)
+            if equation.primitive.name == "jit":
+                outputs = self._inline(equation.params["jaxpr"], operands, marked, steps)
+            else:
+                outputs = [self._number() for _ in equation.outvars]
+                steps.append(Step(equation, operands, tuple(outputs), marked))
+            numbers.update(zip(equation.outvars, outputs, strict=True))
+        return list(map(read, jaxpr.outvars))
+
+    def _number(self, constant: Array = None) -> int:
+        if constant is not None:
+            self._constants[self._count] = constant
+        self._count += 1
+        return self._count - 1
+
+
+def _degree(step: Step, degrees: list[float]) -> float:
+    name, parameters = step.name, step.equation.params
+    if name in _LINEAR or (name == "div" and degrees[1] == 0):
+        return max(degrees)
+    if name == "select_n" and degrees[0] == 0:
+        return max(degrees)
+    if name == "convert_element_type" and parameters["new_dtype"].kind == "f":
+        return degrees[0]
+    if name in ("mul", "dot_general"):
+        return sum(degrees)
+    if name == "square" or (name == "integer_pow" and parameters["y"] > 0):
+        return parameters.get("y", 2) * degrees[0]
+    return math.inf
+
+
+def _equations(equation: Any) -> Iterator[Any]:
+    """An equation, and all those within it."""
+    yield equation
+    for jaxpr in jaxprs_in_params(equation.params):
+        for inner in jaxpr.eqns:
+            yield from _equations(inner)
+
+
+def _work(equation: Any) -> int:
+    inner = [each for jaxpr in jaxprs_in_params(equation.params) for each in jaxpr.eqns]
+    repeats = equation.params.get("length", 10 if equation.primitive.name == "while" else 1)
+    own = max((getattr(each.aval, "size", 1) for each in equation.outvars), default=1)
+    return repeats * sum(map(_work, inner)) if inner else own

@@ -1,0 +1,251 @@
+"""A limit state compiled once, for every search that any analysis makes on it."""
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from harborjax.compute.arrays import Array
+from harborjax.compute.branches import Branches
+from harborjax.compute.lanes import put
+from harborjax.compute.streams import Packing, Stream
+from harborjax.compute.traces import Trace
+from harborjax.modelling.batch import Batch
+from harborjax.modelling.case import Case
+from harborjax.reliability.design_points.compiled import Probes, Shape, squared_distance
+from harborjax.reliability.design_points.hasofer_lind import Iterate, hasofer_lind
+
+# g as a function of a list of standard normal values, for one case.
+Margin = Callable[[Case], Callable[[Sequence[Array]], Array]]
+# Up to this much work in a study's scans, compiling a kernel for them would not repay itself.
+_LITTLE_WORK = 500_000
+_CHEAP = 250
+
+
+class _Program(NamedTuple):
+    trace: Trace
+    branches: Branches
+    shape: Shape
+
+
+class CompiledState:
+    """A limit state of a batch of cases, as `reliability.design_points.compiled` describes it."""
+
+    def __init__(self, cases: Batch, key: Hashable, margin: Margin, size: int) -> None:
+        problem, self._kernels = cases.problem, cases.kernels
+        names = [name for name in problem.kept if name in cases.each or name in cases.shared]
+        # What any analysis varies is given by case, so that all of them share one kernel.
+        own = {name: name in cases.each or name in cases.varied for name in names}
+        values = {n: cases.value(n) if own[n] else cases.shared[n] for n in sorted(names)}
+        leaves, tree = jax.tree.flatten(values)
+        by_case = [own[name] for name, value in values.items() for _ in jax.tree.leaves(value)]
+        single = [
+            jax.ShapeDtypeStruct(np.shape(x)[: np.ndim(x) - each], x.dtype)
+            for x, each in zip(leaves, by_case, strict=True)
+        ]
+
+        def traced() -> _Program:
+            return _analysed(
+                Trace(lambda u, x: margin(Case(problem, x))(u), size, tree.unflatten(single))
+            )
+
+        self._trace, self._branches, self.shape = self._kernels.remember((key, tree), traced)
+        used = self._trace.used
+        self._by_case = tuple(by_case[i] for i in used)
+        self._shared = Packing([leaves[i] for i in used if not by_case[i]], lanes=0)
+        self._each = Packing([leaves[i] for i in used if by_case[i]], lanes=1)
+        self._key, self._streams = (key, self._by_case), dict[Hashable, Stream]()
+        self._is_large = cases.total * (self.shape.work + 20 * size) > _LITTLE_WORK
+        # Stepping within the kernel saves calls, but makes every lane wait for the slowest.
+        self._steps_within = self._is_large and self.shape.work < _CHEAP
+
+    @classmethod
+    def of(cls, cases: Batch, mode: str) -> "CompiledState":
+        cases, mode = cases.as_twin(mode)
+        return cls(cases, mode, lambda case: case.margin(mode), len(cases.problem.active[mode]))
+
+    def evaluate(
+        self, case: np.ndarray, u: np.ndarray, branch: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return self._iterated(case, u, branch, 1, 0)[1:]
+
+    def iterate(
+        self,
+        case: np.ndarray,
+        u: np.ndarray,
+        steps: int,
+        tolerance: float,
+        branch: np.ndarray | None = None,
+    ) -> Iterate:
+        if self._steps_within:
+            return self._iterated(case, u, branch, steps, tolerance)
+        return hasofer_lind(
+            lambda lanes, u: self.evaluate(lanes[0], u, lanes[1]),
+            (case, branch),
+            u,
+            steps,
+            tolerance,
+        )
+
+    def hessian(self, case: np.ndarray) -> np.ndarray:
+        size = self.shape.size
+
+        def kernel(shared: list, each: list, _: None, origin: Array) -> list[Array]:
+            def one(u: Array, used: list[Array]) -> Array:
+                return jax.hessian(lambda u: self._trace(list(u), used))(u).ravel()
+
+            return [jax.vmap(one, (1, self._axes), 1)(origin, self._used(shared, each))]
+
+        origin = np.broadcast_to(0.0, (size, len(case)))
+        return self._stream("hessian", kernel, 1)(case, None, origin).reshape(size, size, -1)
+
+    def distances(self, case: np.ndarray, side: np.ndarray, probes: Probes) -> np.ndarray:
+        if self._is_large:
+            stream = self._stream("scan", self._scan, probes.points[0].size)
+            return stream(case, probes, side[None])
+        flat = jax.tree.map(lambda each: each.reshape(len(each), -1, 1), probes)
+        found = np.empty((flat.points.shape[1], len(case)), np.float32)
+        for part in np.array_split(
+            np.arange(len(found)), 1 + found.size * len(flat.points) // 2**21
+        ):
+            own = Probes(*(each[:, part] for each in flat))
+            u = np.repeat(own.points[..., 0], len(case), axis=1)
+            value, gradient = self.evaluate(np.tile(case, len(part)), u)
+            value, gradient = value.reshape(len(part), -1), gradient.reshape(len(u), len(part), -1)
+            found[part] = squared_distance(value, gradient, side, own, len(self._branches) > 0)
+        return found
+
+    def _iterated(
+        self, case: np.ndarray, u: np.ndarray, branch: Any, steps: int, tolerance: float
+    ) -> Iterate:
+        def run(lanes: Any, forward: bool) -> Iterate:
+            start, size = u[:, lanes], self.shape.size
+            branches = np.zeros(start.shape[1]) if branch is None else branch[lanes]
+            limits = [np.array([steps, tolerance], float)] * self._steps_within
+            stream = self._stream(forward, partial(self._descend, forward), 1)
+            found = stream(case[lanes], limits, start, branches[None])
+            return Iterate(found[size + 1 :] if limits else start, found[0], found[1 : size + 1])
+
+        found = run(slice(None), self._trace.has_open_loop)
+        # In reverse mode, a NaN slope on the unused side of a `where` spoils the whole gradient.
+        if self.shape.is_rough and not self._trace.has_open_loop and np.isnan(found.gradient.sum()):
+            spoilt = np.flatnonzero(np.isnan(found.gradient).any(axis=0) & _is_plain(found))
+            if len(spoilt):
+                found = jax.tree.map(np.copy, found)
+                put(found, spoilt, run(spoilt, forward=True))
+        return found
+
+    def _stream(self, name: Hashable, function: Callable[..., list[Array]], points: int) -> Stream:
+        if name not in self._streams:
+            # As many lanes as keep a kernel's work within the processor's cache.
+            lanes = 2**19 // self.shape.work if points == 1 else 2**18 // points
+            width = 1 << min(
+                max(lanes.bit_length() - 1, 4),
+                10 if self._is_large else 8,
+            )
+            self._streams[name] = Stream(
+                self._kernels, (self._key, name), function, self._shared, self._each, width
+            )
+        return self._streams[name]
+
+    def _descend(
+        self, forward: bool, shared: list, each: list, limits: list, lanes: Array
+    ) -> list[Array]:
+        used, size = self._used(shared, each), self.shape.size
+
+        def one(u: list[Array], used: list[Array], branch: Array) -> tuple:
+            ahead = range(size) if forward else self.shape.costly
+            return _differentiated(lambda u: self._branches.evaluate(u, used, branch), u, ahead)
+
+        def evaluate(branch: Array, u: Array) -> tuple[Array, Array]:
+            value, gradient = jax.vmap(one, (0, self._axes, 0))(list(u), used, branch)
+            # XLA fuses whatever is stacked into one loop, which it cannot vectorise if it is long.
+            return value, jnp.stack(gradient) if limits else gradient
+
+        if limits:
+            last = hasofer_lind(evaluate, lanes[-1], lanes[:size], *limits[0])
+            return [last.value, last.gradient, last.u]
+        return jax.tree.leaves(evaluate(lanes[-1], lanes[:size]))
+
+    def _scan(self, shared: list, each: list, probes: Probes, side: Array) -> list[Array]:
+        used, costly = self._used(shared, each), self.shape.costly
+        others = [i for i in range(self.shape.size) if i not in costly]
+
+        def distance(fixed: list[Array], probe: Probes, used: list[Array], side: Array) -> Array:
+            def g(moving: list[Array]) -> Array:
+                u = dict(zip((*costly, *others), (*fixed, *moving), strict=True))
+                return self._trace([u[i] for i in range(len(u))], used)
+
+            ahead = range(len(others) * self._trace.has_open_loop)
+            value, slopes = _differentiated(g, [probe.points[i] for i in others], ahead)
+            by_variable = dict(zip(others, slopes, strict=True))
+            gradient = [by_variable.get(i, 0.0) for i in range(self.shape.size)]
+            return squared_distance(value, gradient, side, probe, len(self._branches) > 0)
+
+        over_cases = jax.vmap(distance, (None, None, self._axes, 0))
+        over_points = jax.vmap(over_cases, (None, 1, None, None))
+
+        def row(probes: Probes) -> Array:
+            return over_points([probes.points[i, 0] for i in costly], probes, used, side[0])
+
+        if not costly:
+            return [row(jax.tree.map(lambda each: each.reshape(len(each), -1), probes))]
+        return [jax.lax.map(row, jax.tree.map(lambda each: each.swapaxes(0, 1), probes))]
+
+    def _used(self, shared: Any, each: Any) -> list[Array]:
+        leaves = iter(shared), iter(each)
+        return [next(leaves[by_case]) for by_case in self._by_case]
+
+    @property
+    def _axes(self) -> list[int | None]:
+        return [-1 if by_case else None for by_case in self._by_case]
+
+
+def _analysed(trace: Trace) -> _Program:
+    branches, feeders = Branches(trace), set(map(trace.feeders_of, trace.rough_steps))
+    kinked = tuple(i for i in range(trace.size) if 1 << i in feeders)
+    shape = Shape(
+        trace.size,
+        trace.degree,
+        bool(trace.rough_steps),
+        trace.work,
+        trace.costly,
+        kinked,
+        branches.is_boundary,
+    )
+    return _Program(trace, branches, shape)
+
+
+def _differentiated(
+    g: Callable[[list[Array]], Array], u: list[Array], forward: Sequence[int]
+) -> tuple[Array, list[Array]]:
+    """The value and the gradient: in forward mode by these variables, in reverse by the others."""
+    backward = [i for i in range(len(u)) if i not in forward]
+
+    def merged(first: Sequence[Array], second: Sequence[Array]) -> list[Array]:
+        by_index = dict(zip((*forward, *backward), (*first, *second), strict=True))
+        return [by_index[i] for i in range(len(u))]
+
+    def with_gradient(first: Sequence[Array]) -> tuple[Array, tuple]:
+        second = [u[i] for i in backward]
+        found = jax.value_and_grad(lambda x: g(merged(first, x)))(second) if second else None
+        value, gradient = found or (g(list(first)), [])
+        return value, (value, gradient)
+
+    if not forward:
+        return with_gradient([])[1]
+    if len(forward) == 1:
+        one = [u[forward[0]]], [jnp.ones(())]
+        _, slope, (value, gradient) = jax.jvp(lambda x: with_gradient([x]), *one, has_aux=True)
+        return value, merged([slope], gradient)
+    point = jnp.stack([u[i] for i in forward])
+    slopes, (value, gradient) = jax.jacfwd(with_gradient, has_aux=True)(point)
+    return value, merged(slopes, gradient)
+
+
+def _is_plain(found: Iterate) -> np.ndarray:
+    """Far out, overflow spoils a gradient in either mode."""
+    return np.isfinite(found.value) & (np.abs(found.u).max(axis=0) < 12)

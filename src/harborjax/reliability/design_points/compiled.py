@@ -1,0 +1,82 @@
+"""What the search of many cases needs of a limit state. `modelling` compiles it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from harborjax.compute.arrays import Array
+from harborjax.compute.lanes import namespace
+from harborjax.reliability.design_points.hasofer_lind import Iterate
+
+
+class Shape(NamedTuple):
+    """What the trace of g reveals."""
+
+    size: int
+    degree: float
+    is_rough: bool
+    work: int
+    # The few variables that feed most of the work; and those that feed a kink by themselves.
+    costly: tuple[int, ...]
+    kinked: tuple[int, ...]
+    # For each branch, whether it is the boundary between two pieces, and not a piece.
+    boundaries: np.ndarray
+
+
+class Probes(NamedTuple):
+    """Points that many cases share, by variable, row and column.
+
+    Those of a row have the same costly variables, so that most of g is worked out once for all.
+    """
+
+    points: Array
+    # 1 for the variables in which g is linearised.
+    free: Array
+    # The direction along which g must fall for the probe to count; zero where it need not.
+    pull: Array
+
+
+class Compiled(Protocol):
+    """`case` gives the case of each lane."""
+
+    shape: Shape
+
+    def iterate(
+        self,
+        case: np.ndarray,
+        u: np.ndarray,
+        steps: int,
+        tolerance: float,
+        branch: np.ndarray | None = None,
+    ) -> Iterate:
+        """`hasofer_lind` on g, or on one of its branches."""
+
+    def evaluate(
+        self, case: np.ndarray, u: np.ndarray, branch: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The value and the gradient."""
+
+    def hessian(self, case: np.ndarray) -> np.ndarray:
+        """That of a quadratic g, by variable, variable and lane."""
+
+    def distances(self, case: np.ndarray, side: np.ndarray, probes: Probes) -> np.ndarray:
+        """`squared_distance` by probe and lane."""
+
+
+def squared_distance(
+    value: Array, gradient: Sequence[Array], side: Array, probe: Probes, has_branches: bool
+) -> Array:
+    """From the median to failure by way of a probe, with g linearised in the free variables.
+
+    It is negative for a probe that is past the surface already, and NaN where g is.
+    """
+    xp, value = namespace(value), side * value
+    own = sum(each * each for each in probe.points)
+    square = sum(free * (slope * slope) for free, slope in zip(probe.free, gradient, strict=True))
+    ahead = own + value * value / xp.where(square > 1e-300, square, 1e-300)
+    if has_branches:
+        # Where another piece takes over, the profile drops though the held variable does no harm.
+        harm = sum(pull * slope for pull, slope in zip(probe.pull, gradient, strict=True))
+        ahead = xp.where((side * harm >= 0) & (sum(map(abs, probe.pull)) > 0), xp.inf, ahead)
+    return xp.where(value > 0, ahead + 1e-30, 0 * xp.maximum(value, -1) - own).astype("float32")

@@ -1,0 +1,135 @@
+"""What a search has found so far in each case, and the verdict that follows from it."""
+
+from typing import NamedTuple, Self
+
+import jax
+import numpy as np
+
+from harborjax.compute.arrays import Array
+from harborjax.compute.lanes import namespace
+from harborjax.reliability.design_points.surface import dot, least
+from harborjax.reliability.points import SAME_POINT, DesignPoints, reach, status_code
+from harborjax.reliability.status import Status
+
+SMOOTH, CORNER, JUMP, UNFINISHED = map(np.int8, range(4))
+# The cosine above which two starts count as one.
+SAME_START = 0.93
+
+
+class Point(NamedTuple):
+    """One point in each lane, or several by slot. An absent one is infinitely far."""
+
+    distance: Array
+    direction: Array
+    kind: Array
+
+    @property
+    def u(self) -> Array:
+        """NaN for an absent point."""
+        xp = namespace(self.distance)
+        return (
+            xp.where(self.distance < xp.inf, self.distance, xp.nan)[..., None, :] * self.direction
+        )
+
+    @classmethod
+    def absent(cls, like: Array, *slots: int) -> Self:
+        """For lanes like those of these vectors."""
+        xp, shape = namespace(like), (*slots, like.shape[1])
+        return cls(
+            xp.full(shape, xp.inf), xp.zeros((*slots, *like.shape)), xp.zeros(shape, np.int8)
+        )
+
+
+class Attempt(NamedTuple):
+    """The outcome of one start."""
+
+    point: Point
+    # A point past the surface from which no method could finish.
+    unfinished: Point
+    # The distance of the nearest point past the surface that was seen.
+    past: Array
+
+
+class Findings(NamedTuple):
+    points: Point
+    unfinished: Point
+    past: Array
+    # The distance at which g was seen to be NaN.
+    undefined: Array
+
+    @classmethod
+    def none(cls, like: Array, slots: int) -> Self:
+        far = Point.absent(like).distance
+        return cls(Point.absent(like, slots), Point.absent(like, slots), far, far + 0)
+
+    @property
+    def nearest(self) -> Array:
+        return self.points.distance.min(axis=0)
+
+    @property
+    def is_contradicted(self) -> Array:
+        """Whether the surface was seen nearer than any design point."""
+        return self.past < self.nearest - 1e-5 * (1 + self.past)
+
+    def adding(self, attempt: Attempt) -> Self:
+        return self._replace(
+            points=inserted(self.points, attempt.point, SAME_POINT),
+            unfinished=inserted(self.unfinished, attempt.unfinished, SAME_START),
+            past=namespace(self.past).minimum(self.past, attempt.past),
+        )
+
+
+def inserted(slots: Point, new: Point, same: float) -> Point:
+    """Add a point in place of the farthest, or of a farther one that lies the same way."""
+    xp = namespace(new.distance)
+    if xp is np and not (new.distance < np.inf).any():
+        return slots
+    alike = (slots.distance < xp.inf) & (dot(slots.direction, new.direction) > same)
+    # Within rounding, a point that has a tangent plane is the better description.
+    margin = xp.where(new.kind > slots.kind, 1e-4, xp.where(new.kind < slots.kind, -1e-6, 1e-9))
+    keep = (~alike | (new.distance < slots.distance - margin)).all(axis=0)
+    distance = xp.where(alike & keep, xp.inf, slots.distance)
+    slot = least(-distance) & keep & (new.distance < distance)
+    return Point(
+        xp.where(slot, new.distance, distance),
+        xp.where(slot[:, None], new.direction, slots.direction),
+        xp.where(slot, new.kind, slots.kind),
+    )
+
+
+def by_distance(slots: Point) -> Point:
+    if len(slots.distance) == 1:
+        return slots
+    xp = namespace(slots.distance)
+    order = xp.argsort(slots.distance, axis=0, stable=True)
+    return jax.tree.map(
+        lambda each: xp.take_along_axis(each, order[:, None] if each.ndim == 3 else order, axis=0),
+        slots,
+    )
+
+
+def conclude(found: Findings, at_median: Array) -> DesignPoints:
+    """β is reported only if no point past the surface was seen nearer than it."""
+    xp, points = namespace(at_median), by_distance(found.points)
+    nearest, side = points.distance[0], xp.where(at_median < 0, -1.0, 1.0)
+    # With no surface anywhere, a NaN beyond a radius of 8 is overflow, and carries no probability.
+    undefined = found.undefined < xp.where(xp.isinf(nearest), 8.0, nearest)
+    nothing = xp.isinf(nearest) & xp.isinf(found.past)
+    status = status_code(
+        (xp.isnan(at_median) | undefined, Status.UNDEFINED),
+        (nothing & (at_median > 0), Status.NO_FAILURE_FOUND),
+        (nothing, Status.NO_SAFE_POINT_FOUND),
+        (found.is_contradicted, Status.NOT_CONVERGED),
+        (points.kind[0] == JUMP, Status.DISCONTINUOUS),
+        (points.kind[0] == UNFINISHED, Status.NOT_CONVERGED),
+        otherwise=Status.CONVERGED,
+    )
+    used = points.distance < xp.inf
+    sign = xp.where(used, side, xp.nan)
+    return DesignPoints(
+        beta=sign * points.distance,
+        alpha=-sign[:, None] * points.direction,
+        count=(used & (points.distance <= reach(nearest))).sum(axis=0, dtype=np.int8),
+        status=status,
+        smooth=used[0] & (points.kind[0] == SMOOTH),
+    )
