@@ -16,51 +16,61 @@ import numpy as np
 from harborjax.compute.arrays import Array
 from harborjax.compute.traces import Step, Trace
 
-# The number of the branch that is the function as written.
-AS_WRITTEN = 0
 _CHOICES = {"min", "max", "abs", "reduce_min", "reduce_max"}
 _COMPARISONS = {"lt", "le", "gt", "ge"}
+_LOGIC = {"select_n", "and", "or", "not", "eq", "ne", "is_finite"}
 
 
-class _Branch(NamedTuple):
-    # The alternative that each choice is made to take, by the number of the choice's result.
-    forced: dict[int, int]
-    # Or a comparison, for which the function becomes the difference of its two sides.
-    boundary: int | None = None
+class Boundary(NamedTuple):
+    """The numbers of the three branches of a comparison."""
+
+    # On this one, the function is the difference of the comparison's two sides.
+    difference: int
+    when_positive: int
+    when_negative: int
 
 
 class Branches:
-    """Numbered from 1. Only switches fed by several variables count: a scan finds the others."""
+    """Those of the switches that at least `fewest` variables feed. Branch 0 is the function itself."""
 
-    def __init__(self, trace: Trace) -> None:
+    def __init__(self, trace: Trace, fewest: int) -> None:
         self._trace = trace
         switches = [
             step
             for step in trace.rough_steps
-            if trace.feeders_of(step).bit_count() > 1 and step.equation.outvars[0].aval.shape == ()
+            if trace.feeders_of(step).bit_count() >= fewest and self.covers(step)
         ]
-        self._branches = _forced_paths(trace, [s for s in switches if s.name in _CHOICES]) + [
-            _Branch({}, step.outputs[0])
-            for step in switches
-            if step.name in _COMPARISONS and step.equation.invars[0].aval.dtype.kind == "f"
-        ]
-        self.is_boundary = np.array([each.boundary is not None for each in self._branches], bool)
+        # For each branch, the alternative that switches must take, by the number of their result.
+        self._forced = [{}, *_forced_paths(trace, [s for s in switches if s.name in _CHOICES])]
+        self.pieces = tuple(range(1, len(self._forced)))
+        self._boundaries: dict[int, Boundary] = {}
+        for step in switches:
+            if step.name in _COMPARISONS and step.equation.invars[0].aval.dtype.kind == "f":
+                result, holds, first = step.outputs[0], int(step.name[0] == "g"), len(self._forced)
+                self._boundaries[result] = Boundary(first, first + 1, first + 2)
+                self._forced += [{}, {result: holds}, {result: 1 - holds}]
+        self.boundaries = tuple(self._boundaries.values())
 
     def __len__(self) -> int:
-        return len(self._branches)
+        return len(self._forced) - 1
+
+    @staticmethod
+    def covers(step: Step) -> bool:
+        """Whether a step is a switch that has branches, or only passes one's verdict on."""
+        is_single = all(each.aval.shape == () for each in step.equation.outvars)
+        return is_single and step.name in _CHOICES | _COMPARISONS | _LOGIC
 
     def evaluate(self, variables: Sequence[Array], used: Sequence[Array], branch: Array) -> Array:
         """The function on this branch."""
         taking: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-        for number, each in enumerate(self._branches, start=1):
-            for choice, alternative in each.forced.items():
-                taking[choice][alternative].append(number)
-        boundaries = {each.boundary: number for number, each in enumerate(self._branches, start=1)}
+        for number, forced in enumerate(self._forced):
+            for switch, alternative in forced.items():
+                taking[switch][alternative].append(number)
         differences = []
 
         def alter(step: Step, operands: list[Array], result: Array) -> Array:
-            if step.outputs[0] in boundaries:
-                differences.append((boundaries[step.outputs[0]], jnp.subtract(*operands)))
+            if boundary := self._boundaries.get(step.outputs[0]):
+                differences.append((boundary.difference, jnp.subtract(*operands)))
             if step.outputs[0] not in taking:
                 return result
             taken = {k: _is_among(branch, each) for k, each in taking[step.outputs[0]].items()}
@@ -70,6 +80,7 @@ class Branches:
                 chosen = jnp.sum(jnp.where(np.arange(entries.size) == index, entries, 0))
                 return jnp.where(reduce(operator.or_, taken.values()), chosen, result)
             alternatives = [operands[0], -operands[0]] if step.name == "abs" else operands
+            alternatives = [False, True] if boundary else alternatives
             for k, each in taken.items():
                 result = jnp.where(each, alternatives[k], result)
             return result
@@ -87,7 +98,7 @@ def _is_among(branch: Array, numbers: list[int]) -> Array:
     return reduce(operator.or_, tests)
 
 
-def _forced_paths(trace: Trace, choices: list[Step]) -> list[_Branch]:
+def _forced_paths(trace: Trace, choices: list[Step]) -> list[dict[int, int]]:
     """Each alternative of each choice, with the later choices made so that it reaches the end."""
     bits = {step.outputs[0]: 1 << i for i, step in enumerate(choices)}
     behind: dict[int, int] = defaultdict(int)  # the choices that each value depends on
@@ -109,5 +120,5 @@ def _forced_paths(trace: Trace, choices: list[Step]) -> list[_Branch]:
         }
         # An alternative that an earlier choice leads to lies on that one's branches already.
         own = [k for k in range(count) if not only_through(step, k)]
-        branches += [_Branch(path | {step.outputs[0]: k}) for k in own]
+        branches += [path | {step.outputs[0]: k} for k in own]
     return branches

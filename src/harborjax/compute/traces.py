@@ -23,6 +23,7 @@ _LINEAR = {
     *("add", "add_any", "sub", "neg", "reduce_sum", "cumsum", "copy", "copy_p", "split", "stack"),
     *("broadcast_in_dim", "reshape", "squeeze", "slice", "concatenate", "transpose", "unstack"),
 }
+_PERIODIC = {"sin", "cos"}
 _CURVED = {
     *("div", "pow", "integer_pow", "sqrt", "rsqrt", "cbrt", "exp", "exp2", "expm1", "log"),
     *("log1p", "logistic", "sinh", "cosh", "tanh", "atan", "asin", "acos", "asinh", "erf", "erfc"),
@@ -133,6 +134,15 @@ class Trace:
             return any(each.primitive.name not in smooth for each in _equations(step.equation))
 
         return [s for s in self.random_steps if not s.is_vouched_smooth and is_rough(s)]
+
+    @cached_property
+    def wavy_steps(self) -> list[Step]:
+        """Those that may ripple."""
+
+        def is_wavy(step: Step) -> bool:
+            return any(each.primitive.name in _PERIODIC for each in _equations(step.equation))
+
+        return [s for s in self.random_steps if not s.is_vouched_smooth and is_wavy(s)]
 
     @cached_property
     def has_open_loop(self) -> bool:

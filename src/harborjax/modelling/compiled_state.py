@@ -21,8 +21,10 @@ from harborjax.reliability.design_points.hasofer_lind import Iterate, hasofer_li
 # g as a function of a list of standard normal values, for one case.
 Margin = Callable[[Case], Callable[[Sequence[Array]], Array]]
 # Up to this much work in a study's scans, compiling a kernel for them would not repay itself.
-_LITTLE_WORK = 500_000
+_LITTLE_WORK = 200_000
 _CHEAP = 250
+# A lane's number holds its case in these bits, and its branch in those above.
+_CASE_BITS = 40
 
 
 class _Program(NamedTuple):
@@ -67,28 +69,16 @@ class CompiledState:
         cases, mode = cases.as_twin(mode)
         return cls(cases, mode, lambda case: case.margin(mode), len(cases.problem.active[mode]))
 
-    def evaluate(
-        self, case: np.ndarray, u: np.ndarray, branch: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        return self._iterated(case, u, branch, 1, 0)[1:]
+    def on_branch(self, case: np.ndarray, number: int | np.ndarray) -> np.ndarray:
+        return case + (number << _CASE_BITS)
 
-    def iterate(
-        self,
-        case: np.ndarray,
-        u: np.ndarray,
-        steps: int,
-        tolerance: float,
-        branch: np.ndarray | None = None,
-    ) -> Iterate:
+    def evaluate(self, case: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self._iterated(case, u, 1, 0)[1:]
+
+    def iterate(self, case: np.ndarray, u: np.ndarray, steps: int, tolerance: float) -> Iterate:
         if self._steps_within:
-            return self._iterated(case, u, branch, steps, tolerance)
-        return hasofer_lind(
-            lambda lanes, u: self.evaluate(lanes[0], u, lanes[1]),
-            (case, branch),
-            u,
-            steps,
-            tolerance,
-        )
+            return self._iterated(case, u, steps, tolerance)
+        return hasofer_lind(self.evaluate, case, u, steps, tolerance)
 
     def hessian(self, case: np.ndarray) -> np.ndarray:
         size = self.shape.size
@@ -118,15 +108,13 @@ class CompiledState:
             found[part] = squared_distance(value, gradient, side, own, len(self._branches) > 0)
         return found
 
-    def _iterated(
-        self, case: np.ndarray, u: np.ndarray, branch: Any, steps: int, tolerance: float
-    ) -> Iterate:
+    def _iterated(self, case: np.ndarray, u: np.ndarray, steps: int, tolerance: float) -> Iterate:
         def run(lanes: Any, forward: bool) -> Iterate:
             start, size = u[:, lanes], self.shape.size
-            branches = np.zeros(start.shape[1]) if branch is None else branch[lanes]
+            own, branches = case[lanes] & (1 << _CASE_BITS) - 1, case[lanes] >> _CASE_BITS
             limits = [np.array([steps, tolerance], float)] * self._steps_within
             stream = self._stream(forward, partial(self._descend, forward), 1)
-            found = stream(case[lanes], limits, start, branches[None])
+            found = stream(own, limits, start, branches[None])
             return Iterate(found[size + 1 :] if limits else start, found[0], found[1 : size + 1])
 
         found = run(slice(None), self._trace.has_open_loop)
@@ -205,16 +193,23 @@ class CompiledState:
 
 
 def _analysed(trace: Trace) -> _Program:
-    branches, feeders = Branches(trace), set(map(trace.feeders_of, trace.rough_steps))
+    # In a costly function, the scan along its axis must do for a switch that one variable feeds.
+    branches = Branches(trace, fewest=1 if trace.work < _CHEAP else 2)
+    uneven = trace.rough_steps + trace.wavy_steps
+    feeders = set(map(trace.feeders_of, uneven))
     kinked = tuple(i for i in range(trace.size) if 1 << i in feeders)
+    hidden = [step for step in uneven if not branches.covers(step)]
     shape = Shape(
         trace.size,
         trace.degree,
         bool(trace.rough_steps),
+        any(trace.feeders_of(step).bit_count() > 1 for step in hidden)
+        or len(branches.boundaries) > 1,
         trace.work,
         trace.costly,
         kinked,
-        branches.is_boundary,
+        branches.pieces,
+        branches.boundaries,
     )
     return _Program(trace, branches, shape)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from harborjax.compute.arrays import Array
+from harborjax.compute.branches import Boundary
 from harborjax.compute.lanes import namespace
 from harborjax.reliability.design_points.hasofer_lind import Iterate
 
@@ -16,12 +17,15 @@ class Shape(NamedTuple):
     size: int
     degree: float
     is_rough: bool
+    # Whether several variables together feed ripples, or kinks that are not among the branches.
+    is_irregular: bool
     work: int
     # The few variables that feed most of the work; and those that feed a kink by themselves.
     costly: tuple[int, ...]
     kinked: tuple[int, ...]
-    # For each branch, whether it is the boundary between two pieces, and not a piece.
-    boundaries: np.ndarray
+    # The branches of g: the smooth pieces of `min` and its kin, and the sides of comparisons.
+    pieces: tuple[int, ...]
+    boundaries: tuple[Boundary, ...]
 
 
 class Probes(NamedTuple):
@@ -42,20 +46,14 @@ class Compiled(Protocol):
 
     shape: Shape
 
-    def iterate(
-        self,
-        case: np.ndarray,
-        u: np.ndarray,
-        steps: int,
-        tolerance: float,
-        branch: np.ndarray | None = None,
-    ) -> Iterate:
-        """`hasofer_lind` on g, or on one of its branches."""
+    def on_branch(self, case: np.ndarray, number: int | np.ndarray) -> np.ndarray:
+        """What stands for these cases with g forced down one of its branches."""
 
-    def evaluate(
-        self, case: np.ndarray, u: np.ndarray, branch: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def evaluate(self, case: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The value and the gradient."""
+
+    def iterate(self, case: np.ndarray, u: np.ndarray, steps: int, tolerance: float) -> Iterate:
+        """`hasofer_lind` from these points."""
 
     def hessian(self, case: np.ndarray) -> np.ndarray:
         """That of a quadratic g, by variable, variable and lane."""

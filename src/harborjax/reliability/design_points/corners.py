@@ -13,7 +13,15 @@ import numpy as np
 
 from harborjax.compute.arrays import Array
 from harborjax.compute.lanes import iterate, namespace, select
-from harborjax.reliability.design_points.surface import Surface, dot, least, length, picked, unit
+from harborjax.reliability.design_points.surface import (
+    Plane,
+    Surface,
+    dot,
+    least,
+    length,
+    picked,
+    unit,
+)
 
 # On a ridge, an error in the point changes β by its square.
 _CORNER_TOLERANCE, _SMOOTH_TOLERANCE = 1e-3, 1e-6
@@ -34,6 +42,7 @@ class _Bundle(NamedTuple):
 
     normals: Array
     constants: Array
+    slopes: Array
     touching: Array  # where each plane was taken
     multipliers: Array
 
@@ -58,15 +67,13 @@ def find_corner(surface: Surface, start: Array, wanted: Array, slots: int, steps
     def advance(count: Array, s: _State, surface: Surface) -> _State:
         plane = surface.plane(s.u)
         usable = xp.isfinite(plane.offset) & xp.isfinite(plane.slope)
-        bundle, renewed = _with_plane(s, xp.where(usable, plane.normal, 0), plane.offset)
+        bundle, renewed = _with_plane(s, plane._replace(normal=xp.where(usable, plane.normal, 0)))
         multipliers, exact = _multipliers(bundle)
         pull = (multipliers[:, None] * bundle.normals).sum(axis=0)
         target, move = -pull, -pull - s.target
 
         ages = xp.where(multipliers > 0, length(bundle.touching - target), 0)
         oldest, age, total = least(-ages), ages.max(axis=0), multipliers.sum(axis=0)
-        others = xp.where((multipliers > 0).sum(axis=0) > 1, pull / total, plane.normal)
-        toward = picked(oldest, bundle.normals) - others
         spread = xp.where(multipliers > 0, length(bundle.normals - plane.normal), 0).max(axis=0)
         on_kink = (spread > _SHARPEST_CURVE * age) & (age < _CORNER_TOLERANCE)
         settled = on_kink | (age < _SMOOTH_TOLERANCE * xp.maximum(1, total))
@@ -80,11 +87,17 @@ def find_corner(surface: Surface, start: Array, wanted: Array, slots: int, steps
         share = xp.minimum(damping, xp.maximum(1, 0.3 * length(s.u)) / distance)
         target = xp.where(converged, target, s.target + share * move)
         several = (holding > 1) | (length(picked(oldest, bundle.touching) - s.u) > 0)
-        lean = xp.where(renewed | ~(oldest & s.renewing).any(axis=0), _LEAN, 5 * s.lean)
+        lean = xp.where(renewed | ~(oldest & s.renewing).any(axis=0), _LEAN, 3 * s.lean)
+        lean = xp.where(lean > 2, _LEAN, lean)
+        # First lean to where that plane alone is safe; failing that, back toward where it was taken.
+        back = picked(oldest, bundle.touching) - target
+        aside = xp.where(
+            (holding > 1) & (lean < 2 * _LEAN), _toward(bundle, multipliers, oldest), back
+        )
         moved = _State(
             bundle._replace(multipliers=multipliers),
             target,
-            target + several * xp.minimum(lean * age, 0.5) * unit(toward),
+            target + several * xp.minimum(xp.minimum(lean, 0.7) * age, 0.5) * unit(aside),
             oldest & several,
             lean,
             damping,
@@ -99,7 +112,7 @@ def find_corner(surface: Surface, start: Array, wanted: Array, slots: int, steps
 
     zero, by_slot = xp.zeros(start.shape[1]), xp.zeros((slots, start.shape[1]))
     vectors = xp.zeros((slots, *start.shape))
-    empty = _Bundle(vectors, by_slot - xp.inf, vectors, by_slot)
+    empty = _Bundle(vectors, by_slot - xp.inf, by_slot + 1, vectors, by_slot)
     first = _State(empty, start, start, by_slot > 0, zero, zero + 1, vectors[0], zero > 0, ~wanted)
     s = iterate(advance, active, first, surface, steps)
     holding, normal = s.bundle.multipliers > 0, -unit(s.target)
@@ -107,31 +120,45 @@ def find_corner(surface: Surface, start: Array, wanted: Array, slots: int, steps
     return Corner(s.target, s.converged, spread < 1e-4)
 
 
-def _with_plane(s: _State, normal: Array, offset: Array) -> tuple[_Bundle, Array]:
+def _with_plane(s: _State, plane: Plane) -> tuple[_Bundle, Array]:
     """The bundle with the plane at `s.u`, and whether that is the one that was to be renewed."""
-    xp, old = namespace(offset), s.bundle
+    xp, old, normal, offset = namespace(s.u), s.bundle, plane.normal, plane.offset
     used = old.constants > -xp.inf
-    angle = xp.where(used, length(old.normals - normal), xp.inf)
+    # Pieces may be in different units, so gradients are compared whole.
+    ratio = plane.slope / old.slopes
+    angle = xp.where(used, length(old.normals - ratio[:, None] * normal), xp.inf)
     # A plane that calls this point much safer than it is bends the wrong way, and would mislead.
-    excess = dot(old.normals, s.u) + old.constants - offset
+    excess = dot(old.normals, s.u) + old.constants - ratio * offset
     age = length(old.touching - s.u)
     is_same_piece = angle < age / 10
-    misleads = used & (excess > xp.where(is_same_piece, 0, 0.2 * angle * age) + 1e-12)
-    likest = least(angle)
-    renewed = (likest & s.renewing).any(axis=0) & used.any(axis=0)
+    misleads = used & (
+        excess > xp.where(is_same_piece, 0, 0.2 * xp.minimum(angle, 2) * age) + 1e-12
+    )
+    likest = least(xp.where(used, length(old.normals - normal), xp.inf))
+    renews = used & likest & s.renewing & (angle < 5 * age)
     # From first choice to last, the slot is the renewed one, a free one, one of the same piece,
     # the oldest that holds nothing, and the likest.
     rank = xp.where(old.multipliers > 0, angle, -age)
     rank = xp.where(likest & is_same_piece, -1e6, rank)
     rank = xp.where(~used | misleads, -1e9, rank)
-    slot = least(xp.where(used & likest & (s.renewing | (angle < 1e-5)), -xp.inf, rank))
+    slot = least(xp.where(renews | (likest & (angle < 1e-5)), -xp.inf, rank))
     bundle = _Bundle(
         xp.where(slot[:, None], normal, old.normals),
         xp.where(slot, offset - dot(normal, s.u), xp.where(misleads, -xp.inf, old.constants)),
+        xp.where(slot, plane.slope, old.slopes),
         xp.where(slot[:, None], s.u, old.touching),
         xp.where(slot, 1, xp.where(misleads, 0, old.multipliers)),
     )
-    return bundle, renewed
+    return bundle, renews.any(axis=0)
+
+
+def _toward(bundle: _Bundle, multipliers: Array, slot: Array) -> Array:
+    """A direction that leaves the plane in this slot safe, and goes past the others that hold."""
+    xp, normals = namespace(multipliers), bundle.normals
+    weights = xp.where(slot, 1.0, -1.0)
+    if len(normals) > 2:
+        weights = _solve(dot(normals[:, None], normals), weights, multipliers > 0)
+    return (weights[:, None] * normals).sum(axis=0)
 
 
 def _multipliers(bundle: _Bundle) -> tuple[Array, Array]:

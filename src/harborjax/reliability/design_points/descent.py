@@ -46,7 +46,7 @@ class _State(NamedTuple):
     past_distance: Array
 
 
-def descend(surface: Surface, start: Array, wanted: Array, known: Array) -> Descent:
+def descend(surface: Surface, start: Array, wanted: Array, known: Array, stride: float) -> Descent:
     """Move to a point of the surface that is nearer the origin than its neighbours are.
 
     The search is given up once it joins one of the `known` points, which are by slot.
@@ -67,7 +67,7 @@ def descend(surface: Surface, start: Array, wanted: Array, known: Array) -> Desc
         )
         usable = xp.isfinite(plane.offset) & xp.isfinite(plane.slope)
         accept = usable & (xp.isnan(s.offset) | _improves(s, trial, plane.value / s.slope))
-        s = select(accept, _moved(s, trial, plane), s._replace(step=s.step * 0.3))
+        s = select(accept, _moved(s, trial, plane, stride), s._replace(step=s.step * 0.3))
         blocked = surface.is_rough & (s.step < _BLOCKED) & (xp.abs(s.offset) < 1e-3)
         return s._replace(ended=_is_near(s.u, fixed[1]) | blocked)
 
@@ -119,7 +119,7 @@ def _improves(s: _State, trial: Array, offset: Array) -> Array:
     return enough | (length(s.direction) < 1e-5)
 
 
-def _moved(s: _State, u: Array, plane: Plane) -> _State:
+def _moved(s: _State, u: Array, plane: Plane, stride: float) -> _State:
     xp, normal, offset = namespace(u), plane.normal, plane.offset
 
     def along(vector: Array) -> Array:
@@ -142,7 +142,7 @@ def _moved(s: _State, u: Array, plane: Plane) -> _State:
         slope=plane.slope,
         inverse_hessian=inverse_hessian,
         direction=direction,
-        step=xp.minimum(1, xp.maximum(3, 0.5 * scale) / length(direction)),
+        step=xp.minimum(1, stride * xp.maximum(1, scale / 6) / length(direction)),
         converged=converged,
     )
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from harborjax.compute.arrays import Array
 from harborjax.compute.lanes import namespace
-from harborjax.reliability.design_points.surface import dot, least
+from harborjax.reliability.design_points.surface import dot, least, picked
 from harborjax.reliability.points import SAME_POINT, DesignPoints, reach, status_code
 from harborjax.reliability.status import Status
 
@@ -49,6 +49,11 @@ class Attempt(NamedTuple):
     # The distance of the nearest point past the surface that was seen.
     past: Array
 
+    @classmethod
+    def reaching(cls, point: Point) -> Self:
+        absent = Point.absent(point.direction)
+        return cls(point, absent, absent.distance + 0)
+
 
 class Findings(NamedTuple):
     points: Point
@@ -70,6 +75,32 @@ class Findings(NamedTuple):
     def is_contradicted(self) -> Array:
         """Whether the surface was seen nearer than any design point."""
         return self.past < self.nearest - 1e-5 * (1 + self.past)
+
+    @property
+    def nearest_point(self) -> Array:
+        return picked(least(self.points.distance), self.points.u)
+
+    @property
+    def is_undefined(self) -> Array:
+        """Whether g is NaN nearer than any design point."""
+        # With no surface anywhere, a NaN beyond a radius of 8 is overflow, and has no probability.
+        return self.undefined < namespace(self.past).where(self.nearest < np.inf, self.nearest, 8.0)
+
+    @property
+    def unexplained(self) -> Point:
+        """The unfinished points, less those that would only lead to a known jump or corner again."""
+        xp, points, loose = namespace(self.past), self.points, self.unfinished
+        depth = loose.distance * dot(points.direction[:, None], loose.direction)
+        behind = (points.kind[:, None] > SMOOTH) & (depth > 0.97 * points.distance[:, None])
+        behind &= loose.distance > points.distance[:, None] - 1e-4
+        return loose._replace(distance=xp.where(behind.any(axis=0), xp.inf, loose.distance))
+
+    @property
+    def is_in_doubt(self) -> Array:
+        is_unfinished = self.unfinished.distance.min(axis=0) < np.inf
+        if is_unfinished.any():
+            is_unfinished = self.unexplained.distance.min(axis=0) < np.inf
+        return ~(self.nearest < np.inf) | self.is_contradicted | is_unfinished
 
     def adding(self, attempt: Attempt) -> Self:
         return self._replace(
@@ -112,11 +143,9 @@ def conclude(found: Findings, at_median: Array) -> DesignPoints:
     """β is reported only if no point past the surface was seen nearer than it."""
     xp, points = namespace(at_median), by_distance(found.points)
     nearest, side = points.distance[0], xp.where(at_median < 0, -1.0, 1.0)
-    # With no surface anywhere, a NaN beyond a radius of 8 is overflow, and carries no probability.
-    undefined = found.undefined < xp.where(xp.isinf(nearest), 8.0, nearest)
     nothing = xp.isinf(nearest) & xp.isinf(found.past)
     status = status_code(
-        (xp.isnan(at_median) | undefined, Status.UNDEFINED),
+        (xp.isnan(at_median) | found.is_undefined, Status.UNDEFINED),
         (nothing & (at_median > 0), Status.NO_FAILURE_FOUND),
         (nothing, Status.NO_SAFE_POINT_FOUND),
         (found.is_contradicted, Status.NOT_CONVERGED),

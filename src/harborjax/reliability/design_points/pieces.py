@@ -1,55 +1,144 @@
-"""Starts on the smooth pieces of a limit state other than the one that holds its known point."""
+"""Look for design points on each smooth piece of a limit state, and where two pieces part.
+
+Each branch is searched as if it were the whole of g. A point counts only if the surface of g itself
+passes through it; from any other, a descent on g starts.
+"""
 
 import numpy as np
 
-from harborjax.compute.lanes import take
+from harborjax.compute.branches import Boundary
+from harborjax.compute.lanes import revise, select, take
 from harborjax.reliability.design_points.compiled import Compiled
-from harborjax.reliability.design_points.findings import Findings
-from harborjax.reliability.design_points.scan import Hints
+from harborjax.reliability.design_points.findings import JUMP, Attempt, Findings, Point
+from harborjax.reliability.design_points.hints import LENIENCE, Hints, follow
+from harborjax.reliability.design_points.ledger import with_attempts
+from harborjax.reliability.design_points.quick import quick_point
 from harborjax.reliability.design_points.surface import (
     Plane,
     Surface,
     dot,
-    least,
     length,
     normalised,
-    picked,
+    nudge,
 )
+from harborjax.reliability.design_points.thorough import corner_from
 from harborjax.reliability.points import reach
 
-_STEPS, _TOLERANCE = 8, 0.02
-_LENIENCE = 1.1
+# How far to either side of a point g is looked at, to see whether its surface passes there.
+_ACROSS = 1e-4
+_ROUGH_STEPS, _LONGEST_STEP = 4, 8.0
 
 
-def on_other_pieces(g: Compiled, surface: Surface, found: Findings) -> Hints:
-    """The rough design point of each piece, and a point just across each boundary, within reach."""
-    nearest = picked(least(found.points.distance), found.points.u)
-    limit, lanes, starts = _LENIENCE * reach(found.nearest), [], []
-    for number, is_boundary in enumerate(g.shape.boundaries, start=1):
-        branch = np.full(len(limit), number)
-        value, gradient = g.evaluate(surface.case, nearest, branch)
-        plane = Plane(surface.side * value, *normalised(surface.side * gradient))
+def on_other_pieces(g: Compiled, surface: Surface, found: Findings) -> Findings:
+    """Add the points that the branches of g lead to. A lane may have none yet."""
+    is_lost = np.isinf(found.nearest)
+    known = np.where(is_lost, 0, found.nearest_point)
+    for number in g.shape.pieces:
+        piece = _on_branch(g, surface, number, surface.side)
+        plane = piece.plane(known)
         # A piece that fails at the known point is that point's own, or a `max` holds it back.
-        lane = np.flatnonzero((plane.slope > 0) & (is_boundary | (plane.offset > 1e-3)))
-        if not len(lane):
-            continue
-        first = _design_point(take(nearest, lane), take(plane, lane))
-        first *= np.minimum(1, limit[lane] / length(first))
-        u, value, gradient = g.iterate(surface.case[lane], first, _STEPS, _TOLERANCE, branch[lane])
-        start = _design_point(u, Plane(value, *normalised(gradient)))
-        within = length(start) < limit[lane]
-        if is_boundary:
-            start *= 1 + _TOLERANCE / length(start)
-            within &= _may_fail(take(surface, lane), start, limit[lane])
-        lanes.append(lane[within])
-        starts.append(start[:, within])
-    return Hints(np.concatenate([np.zeros(0, int), *lanes]), np.hstack([nearest[:, :0], *starts]))
+        lanes, u = _roughly(g, piece, known, plane, plane.offset > 1e-3, found)
+        if len(lanes):
+            found = _confirmed(g, surface, found, lanes, u, quick_point(g, take(piece, lanes), u))
+    for boundary in g.shape.boundaries:
+        found = _across(g, surface, found, boundary, is_lost)
+    return found
+
+
+def _across(
+    g: Compiled, surface: Surface, found: Findings, boundary: Boundary, is_lost: np.ndarray
+) -> Findings:
+    """The nearest point beyond a comparison's boundary that fails by the piece that holds there."""
+    median = np.zeros((g.shape.size, len(is_lost)))
+    value, gradient = g.evaluate(g.on_branch(surface.case, boundary.difference), median)
+    side = np.where(value < 0, -1.0, 1.0)
+    edge = _on_branch(g, surface, boundary.difference, side)
+    plane = Plane(side * value, *normalised(side * gradient))
+    lanes, u = _roughly(g, edge, median, plane, plane.offset >= 0, found)
+    # Where the descent from the median failed, the boundary may have stopped it on the near side.
+    for toward, wanted in ((1, np.ones(len(lanes), bool)), (-1, is_lost[lanes])):
+        number = np.where(toward * side > 0, boundary.when_negative, boundary.when_positive)
+        piece = _on_branch(g, surface, number, surface.side)
+        own, start = take((lanes, u), np.flatnonzero(wanted))
+        if len(own):
+            promise = _estimate(start, take(piece, own).plane(start))
+            own, start = take((own, start), np.flatnonzero(promise < 1.3 * _limit(found)[own]))
+        if len(own):
+            both = _intersection(_on_branch(g, surface, boundary.difference, toward * side), piece)
+            point = corner_from(take(both, own), start, own >= 0, slots=2)
+            point = revise(
+                np.isinf(point.distance),
+                lambda _, at, wanted: corner_from(*at, wanted),
+                point,
+                (take(both, own), start),
+            )
+            found = _confirmed(g, surface, found, own, start, point, may_jump=True)
+    return found
+
+
+def _on_branch(
+    g: Compiled, surface: Surface, number: int | np.ndarray, side: np.ndarray
+) -> Surface:
+    return Surface(surface.evaluate, surface.is_rough, g.on_branch(surface.case, number), side)
+
+
+def _intersection(first: Surface, second: Surface) -> Surface:
+    """The surface of the region that is past both."""
+
+    def evaluate(lane: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        one, other = (take(each, lane).plane(u) for each in (first, second))
+        safer = select(one.offset > other.offset, one, other)
+        return safer.offset, safer.normal
+
+    return Surface(evaluate, True, np.arange(len(first.case)), np.ones(len(first.case)))
+
+
+def _roughly(
+    g: Compiled, branch: Surface, u: np.ndarray, plane: Plane, wanted: np.ndarray, found: Findings
+) -> tuple[np.ndarray, np.ndarray]:
+    """The lanes in which a branch, linearised at u, comes within reach; and about where."""
+    lanes = np.flatnonzero(wanted & (plane.slope > 0))
+    if not len(lanes):
+        return lanes, u[:, :0]
+    limit, start = _limit(found)[lanes], take(_design_point(u, plane), lanes) + 0.01 * nudge(len(u))
+    start *= np.minimum(1, np.minimum(limit, _LONGEST_STEP) / length(start))
+    u, value, gradient = g.iterate(branch.case[lanes], start, _ROUGH_STEPS, 0.05)
+    following = _design_point(u, Plane(value, *normalised(gradient)))
+    return take((lanes, u), np.flatnonzero(length(following) < limit))
+
+
+def _confirmed(
+    g: Compiled,
+    surface: Surface,
+    found: Findings,
+    lanes: np.ndarray,
+    start: np.ndarray,
+    point: Point,
+    may_jump: bool = False,
+) -> Findings:
+    u, own = np.where(point.distance < np.inf, point.u, start), take(surface, lanes)
+    across = u * (_ACROSS / length(u))
+    before, after = own.value(u - across), own.plane(u + across)
+    passes = (before > 0) & (after.value <= 0) & (point.distance < np.inf)
+    if may_jump:
+        # The gap in g across a continuous surface shrinks with the distance across it.
+        wider = own.value(u - 100 * across) - own.value(u + 100 * across)
+        jumps = np.isinf(after.value) | (before - after.value > 0.2 * wider)
+        point = point._replace(kind=np.where(jumps, JUMP, point.kind))
+    point = point._replace(distance=np.where(passes, point.distance, np.inf))
+    found = with_attempts(found, lanes, Attempt.reaching(point))
+    is_open = ~passes & (_estimate(u, after) < _limit(found)[lanes])
+    return follow(g, surface, found, Hints.of(lanes, u + 200 * across).where(is_open))
+
+
+def _limit(found: Findings) -> np.ndarray:
+    return LENIENCE * reach(found.nearest)
+
+
+def _estimate(u: np.ndarray, plane: Plane) -> np.ndarray:
+    """Of the distance to a design point at or beyond u."""
+    return np.maximum(length(u), np.where(plane.value <= 0, 0, plane.offset - dot(plane.normal, u)))
 
 
 def _design_point(u: np.ndarray, plane: Plane) -> np.ndarray:
     return (dot(plane.normal, u) - plane.offset) * plane.normal
-
-
-def _may_fail(surface: Surface, u: np.ndarray, limit: np.ndarray) -> np.ndarray:
-    plane = surface.plane(u)
-    return (plane.value <= 0) | (plane.offset - dot(plane.normal, u) < 1.5 * limit)

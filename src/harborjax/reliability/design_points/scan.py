@@ -13,29 +13,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harborjax.compute.arrays import Array
-from harborjax.compute.lanes import take
+from harborjax.compute.lanes import repeated, take
 from harborjax.reliability.design_points.compiled import Compiled, Probes
 from harborjax.reliability.design_points.findings import Findings, Point
+from harborjax.reliability.design_points.hints import LENIENCE, Hints, is_behind
 from harborjax.reliability.design_points.rays import directions
-from harborjax.reliability.design_points.surface import Surface, dot
+from harborjax.reliability.design_points.surface import Surface, dot, least, picked, unit
 from harborjax.reliability.points import reach
 
-# Steps from the median to the sphere: for most variables, and for one that feeds a kink.
+# Steps from the median to the sphere: at the least, and for a variable that feeds a kink.
 _COARSE, _FINE = 5, 12
-_COLUMNS, _MOST_SCATTERED = 8, 64
+_COLUMNS, _MOST_SCATTERED, _AROUND = 8, 64, 64
 # Cases whose spheres are within this ratio share their points.
 _RADIUS_RATIO = 1.07
-# Linearised, a valley may seem this much farther than it is.
-_LENIENCE = 1.15
+_MUCH_NEARER = 0.85
 _CHUNK = 4096
-
-
-class Hints(NamedTuple):
-    """Starts for further descents; a case may have several."""
-
-    lane: np.ndarray
-    start: np.ndarray
 
 
 class Scan(NamedTuple):
@@ -88,11 +80,13 @@ def scan(g: Compiled, surface: Surface, found: Findings) -> Scan:
                     place, lane = np.nonzero(np.isnan(squares[places]))
                     lacking.append(np.stack([places[place], lanes[lane]]))
             for place in np.flatnonzero(~(lowest > 0) & (radius * shares < nearest[lanes].max())):
-                for least, seen in (
+                for distance, seen in (
                     (past, squares[place] <= 0),
                     (undefined, np.isnan(squares[place])),
                 ):
-                    least[lanes[seen]] = np.minimum(least[lanes[seen]], radius * shares[place])
+                    distance[lanes[seen]] = np.minimum(
+                        distance[lanes[seen]], radius * shares[place]
+                    )
 
     # A NaN on the sphere matters only if g is NaN within the design point's distance too.
     place, lane = np.hstack(lacking)
@@ -108,15 +102,28 @@ def scan(g: Compiled, surface: Surface, found: Findings) -> Scan:
         free = floors.normal * (lattice.held[place[:count]] != np.arange(len(starts))[:, None])
         shift = free * (np.maximum(floors.offset, 0) / dot(free, free))
         starts[:, :count] -= np.where(np.isfinite(shift), shift, 0)
-    return Scan(Hints(lane, starts), past, undefined)
+    return Scan(Hints(lane, starts, np.arange(len(lane)) >= count), past, undefined)
 
 
-def is_behind(cosine: np.ndarray, radius: Array, distance: np.ndarray) -> np.ndarray:
-    """Whether a point lies behind a design point whose surface may bend a little inward.
+def nearer_than_known(surface: Surface, found: Findings) -> tuple[Hints, np.ndarray]:
+    """Look all around the nearest point, just within its distance. Any failure there refutes it.
 
-    That is where radius · (cos + sin²/4) reaches the design point's distance.
+    Gives at most one hint for a lane, and the distance of each lane's hint.
     """
-    return cosine >= (2 - np.sqrt(np.maximum(5 - 4 * distance / radius, 0))).astype(cosine.dtype)
+    nearest, radius = found.nearest_point, 0.999 * found.nearest
+    turns = np.random.default_rng(0).standard_normal((_AROUND // 2, len(nearest), 1))
+    turns = unit(turns) * np.geomspace(0.15, 3, len(turns))[:, None, None]
+    lowest, start = np.zeros(len(radius)), np.zeros_like(nearest)
+    for part in np.array_split(turns, 1 + len(turns) * nearest.size // 2**18):
+        if not len(part):
+            continue
+        points = radius * unit(unit(nearest) + np.concatenate([part, -part]))
+        values = repeated(surface, len(points)).value(np.hstack(points)).reshape(len(points), -1)
+        values = np.where(values < lowest, values, 0)
+        start = np.where(values.any(axis=0), picked(least(values), points), start)
+        lowest = np.minimum(lowest, values.min(axis=0))
+    lanes = np.flatnonzero(lowest < 0)
+    return Hints.of(lanes, start[:, lanes]), np.where(lowest < 0, radius, np.inf)
 
 
 def _valleys(squares: np.ndarray, profiles: _Profiles, radius: float, known: Point) -> tuple:
@@ -124,28 +131,31 @@ def _valleys(squares: np.ndarray, profiles: _Profiles, radius: float, known: Poi
     squares, levels = squares.take(profiles.places, axis=0), radius * profiles.levels
     np.abs(squares, out=squares)
     falls = squares[1:] < squares[:-1]
-    limit = ((_LENIENCE * reach(known.distance.min(axis=0))) ** 2).astype(squares.dtype)
+    limit = ((LENIENCE * reach(known.distance.min(axis=0))) ** 2).astype(squares.dtype)
     floors = squares < limit
     floors[1:] &= falls
     floors[:-1] &= ~falls
+    # The level of each known point along each axis, and how far the profile is there.
+    middle, is_known = len(levels) // 2, (known.distance < np.inf)[:, None]
+    at = np.where(is_known, known.direction[:, profiles.axes] * known.distance[:, None], 0)
+    at = np.rint(at * (middle / radius) + middle).clip(0, 2 * middle).astype(np.intp)
+    heights = squares.take(at * at[0].size + np.arange(at[0].size).reshape(at.shape[1:]))
+    # A floor far below that is not the known point's, even with no ridge between them.
+    deep = floors & (squares < _MUCH_NEARER**2 * np.where(is_known, heights, np.inf).min(axis=0))
+    several = (falls[1:] & ~falls[:-1] & (squares[:-2] < np.inf)).any(axis=0) & floors.any(axis=0)
+    several |= deep.any(axis=0)
     places, lanes = [], []
-    several = floors.view(np.int8).sum(axis=0, dtype=np.int8) > 1
     for axis in np.flatnonzero(several.any(axis=1)):
         lane = np.flatnonzero(several[axis])
-        open_floors, valley = (
-            floors[:, axis].take(lane, axis=1),
-            np.zeros((len(levels), len(lane)), np.int8),
-        )
-        own_falls = falls[:, axis].take(lane, axis=1)
+        open_floors, own_falls = take((floors[:, axis], falls[:, axis]), lane)
+        valley = np.zeros(open_floors.shape, np.int8)
         for level, is_ridge in enumerate(own_falls[1:] & ~own_falls[:-1], start=2):
             valley[level] = valley[level - 1] + is_ridge
-        for distance, direction in zip(known.distance, known.direction, strict=True):
-            at = (distance * direction[profiles.axes[axis]]).take(lane)
-            index = np.ceil((np.nan_to_num(at) / radius + 1) * (len(levels) // 2)).clip(
-                0, len(levels) - 1
-            )
-            own = valley.take(index.astype(int) * len(lane) + np.arange(len(lane)))
-            open_floors &= valley != np.where(np.isfinite(at), own, -1).astype(np.int8)
+        for index, counts in zip(*take((at[:, axis], is_known[:, 0]), lane), strict=True):
+            open_floors &= (
+                valley != valley.take(index * len(lane) + np.arange(len(lane)))
+            ) | ~counts
+        open_floors |= deep[:, axis].take(lane, axis=1)
         left = np.flatnonzero(open_floors.any(axis=0))
         level, which = np.nonzero(open_floors[:, left])
         places.append(profiles.places[level, axis])
@@ -166,9 +176,10 @@ def _unexplained(suspect: np.ndarray, units: np.ndarray, radius: float, known: P
 @cache
 def _lattice(size: int, costly: tuple[int, ...], kinked: tuple[int, ...]) -> _Lattice:
     fine = sorted({*costly, *kinked})
+    coarse = _COARSE if costly else min(max(30 // size, _COARSE), _FINE)
     points: list[np.ndarray] = []
     held, profiles = [], []
-    for axes, steps in ((fine, _FINE), ([i for i in range(size) if i not in fine], _COARSE)):
+    for axes, steps in ((fine, _FINE), ([i for i in range(size) if i not in fine], coarse)):
         levels = np.arange(-steps, steps + 1) / steps
         places = len(points) + np.arange(len(levels) * len(axes)).reshape(len(levels), len(axes))
         points += [level * (np.arange(size) == axis) for level in levels for axis in axes]

@@ -87,7 +87,14 @@ def normalised(gradient: Array) -> tuple[Array, Array]:
 def least(values: Array) -> Array:
     """A mask of the first least value along the first axis."""
     lowest = values == values.min(axis=0)
-    return lowest & (lowest.cumsum(axis=0) == 1)
+    if namespace(values) is not np:
+        return lowest & (lowest.cumsum(axis=0) == 1)
+    # NumPy's cumulative sum across rows is slow.
+    taken = lowest[0].copy()
+    for row in lowest[1:]:
+        row &= ~taken
+        taken |= row
+    return lowest
 
 
 def picked(mask: Array, values: Array) -> Array:

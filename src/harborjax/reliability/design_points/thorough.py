@@ -25,6 +25,8 @@ from harborjax.reliability.points import CAPACITY, SAME_POINT, DesignPoints, Lim
 from harborjax.reliability.status import Status
 
 Method = Callable[[Surface, Array, Array, Point], Attempt]
+# The longest step of a descent near the median, in standard deviations.
+STRIDE = 3.0
 _ROUNDS, _STARTS = 3, 8
 _MOST_PIECES, _CORNER_STEPS = 24, 150
 
@@ -54,7 +56,7 @@ def single_descent(surface: Surface, start: Array) -> DesignPoints:
     """One descent from `start`, with no look for a nearer point."""
     xp, start = namespace(start), start + 1e-3 * nudge(len(start))
     plain = Surface(surface.evaluate, False, surface.case, surface.side)
-    result = descend(plain, start, xp.ones(start.shape[1], bool), Point.absent(start, 1).u)
+    result = descend(plain, start, xp.ones(start.shape[1], bool), Point.absent(start, 1).u, STRIDE)
     converged = result.converged & (result.beta > -1e-9)
     sign = xp.where(converged, surface.side, xp.nan)
     return DesignPoints(
@@ -77,9 +79,11 @@ def corner_from(surface: Surface, start: Array, wanted: Array, slots: int | None
     )
 
 
-def attempt(surface: Surface, start: Array, wanted: Array, known: Point) -> Attempt:
+def attempt(
+    surface: Surface, start: Array, wanted: Array, known: Point, stride: float = STRIDE
+) -> Attempt:
     """A safeguarded descent and, where that stalls, a search for a corner."""
-    xp, result = namespace(start), descend(surface, start, wanted, known.u)
+    xp, result = namespace(start), descend(surface, start, wanted, known.u, stride)
     good = result.converged & (result.beta > -1e-9)
     beta = xp.where(good, xp.maximum(result.beta, 0), xp.inf)
     point = Point(beta, xp.where(good, -result.normal, 0), xp.zeros(len(beta), np.int8))
@@ -101,7 +105,7 @@ def attempt(surface: Surface, start: Array, wanted: Array, known: Point) -> Atte
 
 
 def search_along_rays(
-    surface: Surface, found: Findings, wanted: Array, attempt: Method = attempt
+    surface: Surface, found: Findings, wanted: Array, method: Method = attempt
 ) -> Findings:
     """Add what rays and the descents from them find. `found` needs room for every point."""
     xp, size = namespace(wanted), found.points.direction.shape[1]
@@ -115,7 +119,7 @@ def search_along_rays(
         surface, rays = fixed
         starts, crosses, urgent, tried = _starts(rays, p, first_round=count == 0)
         surfaces, known = repeated((surface, p.found.points), _STARTS)
-        outcome = attempt(surfaces, starts + 0.01 * nudge(size), urgent, known)
+        outcome = method(surfaces, starts + 0.01 * nudge(size), urgent, known)
         if surface.is_rough:
             # A descent from a jump slides off it, though the jump itself may come nearer.
             jumps = urgent & crosses & is_jump(surfaces, starts, urgent & crosses)
@@ -143,19 +147,17 @@ def finish(surface: Surface, found: Findings, wanted: Array) -> Findings:
     def may_matter(state: tuple[Findings, Array]) -> Array:
         # In many dimensions a ray may meet a near jump at several times its distance.
         limit = (1 + size**0.5 / 2) * reach(state[0].nearest)
-        return state[1] & (state[0].unfinished.distance.min(axis=0) < limit)
+        return state[1] & (state[0].unexplained.distance.min(axis=0) < limit)
 
     def follow(_: Array, state: tuple[Findings, Array], surface: Surface) -> tuple:
         found, wanted = state[0], may_matter(state)
-        loose, slot = found.unfinished, least(state[0].unfinished.distance)
+        loose, slot = found.unexplained, least(found.unexplained.distance)
         u = approach(surface, xp.where(wanted, picked(slot, loose.u), 1), wanted)
         jumps = is_jump(surface, u, wanted)
         point = Point(length(u), unit(u), xp.where(jumps, findings.JUMP, findings.UNFINISHED))
         corner = corner_from(surface, u, wanted & ~jumps)
         point = select(corner.distance < point.distance + 1e-4, corner, point)
-        # Other points behind this one's plane would only lead to it again.
-        behind = (loose.u * point.direction).sum(axis=1) > 0.97 * point.distance
-        loose = loose._replace(distance=xp.where(slot | behind, xp.inf, loose.distance))
+        loose = loose._replace(distance=xp.where(slot, xp.inf, loose.distance))
         points = findings.inserted(found.points, point, SAME_POINT)
         return found._replace(points=points, unfinished=loose), state[1]
 
