@@ -115,11 +115,12 @@ class Trace:
     @cached_property
     def degree(self) -> float:
         """As a polynomial in the variables; infinite for anything else."""
-        degrees: dict[int, float] = dict.fromkeys(range(self.size), 1)
-        for step in self.random_steps:
-            own = _degree(step, [degrees.get(i, 0) for i in step.inputs])
-            degrees |= dict.fromkeys(step.outputs, own)
-        return degrees.get(self.result, 0)
+        return self._degree(in_pieces=False)
+
+    @cached_property
+    def degree_of_pieces(self) -> float:
+        """The same, of whatever a `where` chooses among."""
+        return self._degree(in_pieces=True)
 
     @cached_property
     def rough_steps(self) -> list[Step]:
@@ -166,6 +167,14 @@ class Trace:
             if self.work > 150 and 4 * sum(w for bits, w in works if bits & others) < self.work:
                 return tuple(sorted(ranked[:count]))
         return ()
+
+    def _degree(self, in_pieces: bool) -> float:
+        degrees: dict[int, float] = dict.fromkeys(range(self.size), 1)
+        for step in self.random_steps:
+            operands = step.inputs[1:] if in_pieces and step.name == "select_n" else step.inputs
+            own = [0.0] * (len(step.inputs) - len(operands)) + [degrees.get(i, 0) for i in operands]
+            degrees |= dict.fromkeys(step.outputs, _degree(step, own))
+        return degrees.get(self.result, 0)
 
     def _inline(
         self, closed: Any, inputs: Sequence[int], is_vouched: bool, steps: list[Step]

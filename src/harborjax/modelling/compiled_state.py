@@ -129,7 +129,7 @@ class CompiledState:
     def _stream(self, name: Hashable, function: Callable[..., list[Array]], points: int) -> Stream:
         if name not in self._streams:
             # As many lanes as keep a kernel's work within the processor's cache.
-            lanes = 2**19 // self.shape.work if points == 1 else 2**18 // points
+            lanes = 2**18 // self.shape.work if points == 1 else 2**18 // points
             width = 1 << min(
                 max(lanes.bit_length() - 1, 4),
                 10 if self._is_large else 8,
@@ -205,6 +205,7 @@ def _analysed(trace: Trace) -> _Program:
         bool(trace.rough_steps),
         any(trace.feeders_of(step).bit_count() > 1 for step in hidden)
         or len(branches.boundaries) > 1,
+        not trace.rough_steps and trace.degree_of_pieces <= 2,
         trace.work,
         trace.costly,
         kinked,

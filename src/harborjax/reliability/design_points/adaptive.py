@@ -19,13 +19,13 @@ from harborjax.reliability.design_points.hints import Hints, follow, follow_safe
 from harborjax.reliability.design_points.ledger import replaced, revised, with_room
 from harborjax.reliability.design_points.pieces import on_other_pieces
 from harborjax.reliability.design_points.quick import TOLERANCE, quick_attempt, quick_point
-from harborjax.reliability.design_points.scan import nearer_than_known, scan
+from harborjax.reliability.design_points.scan import around_nearest, scan
 from harborjax.reliability.design_points.surface import Plane, Surface, dot, normalised, nudge
 from harborjax.reliability.points import CAPACITY, SAME_POINT, DesignPoints
 
 # A study that can afford the thorough search everywhere can afford a few more digits too.
 _FINE_TOLERANCE = 1e-10
-_MOST_HINTS, _MOST_BRANCHES, _MOST_IN_QUADRIC = 24, 256, 12
+_MOST_BRANCHES, _MOST_IN_QUADRIC = 256, 12
 _AUDITED, _AUDITS = 8, 3
 # Lanes are searched thoroughly this many variables at a time, which bounds the memory.
 _THOROUGH_CHUNK = 2048
@@ -50,7 +50,7 @@ def search_cases(g: Compiled, case: np.ndarray, everywhere: bool) -> DesignPoint
         if has_few_branches and (g.shape.pieces or g.shape.boundaries):
             found = revised(found, is_open, surface, partial(on_other_pieces, g))
         lost = np.flatnonzero(is_open & ~is_located & ~(found.points.kind == JUMP).any(axis=0))
-        near_median = Hints.of(lost, 0.01 * nudge(g.shape.size) + np.zeros(len(lost)))
+        near_median = Hints(lost, 0.01 * nudge(g.shape.size) + np.zeros(len(lost)))
         found = follow_safely(surface, found, near_median, thorough.STRIDE)
         located = is_open & (found.nearest < np.inf)
         found = revised(found, located, surface, partial(_with_other_points, g))
@@ -79,14 +79,9 @@ def _first_points(
 
 
 def _with_other_points(g: Compiled, surface: Surface, found: Findings) -> Findings:
-    hints, past, undefined = scan(g, surface, found)
-    found = found._replace(past=np.minimum(found.past, past), undefined=undefined)
-    # So many hints are not of a few other points, but of a surface that is near on all sides.
-    crowded = np.bincount(hints.lane, minlength=len(past)) > _MOST_HINTS
-    found = follow(g, surface, found, hints.where(~crowded[hints.lane]))
+    found, crowded = scan(g, surface, found)
     if g.shape.is_irregular:
-        hints, past = nearer_than_known(surface, found)
-        found = follow_safely(surface, found._replace(past=np.minimum(found.past, past)), hints)
+        found = around_nearest(surface, found)
     return revised(found, crowded, surface, partial(_searched_thoroughly, g))
 
 
@@ -119,7 +114,7 @@ def _audited(g: Compiled, surface: Surface, found: Findings, unchecked: np.ndarr
         if not (missed := _missed(before, after)):
             return found
         for u in missed:
-            found = follow(g, surface, found, Hints.of(lanes, u[:, None] + np.zeros(len(lanes))))
+            found = follow(g, surface, found, Hints(lanes, u[:, None] + np.zeros(len(lanes))))
         in_doubt = unchecked & found.is_in_doubt
         found, unchecked = revised(found, in_doubt, surface, thoroughly), unchecked & ~in_doubt
     return revised(found, unchecked, surface, thoroughly)

@@ -19,6 +19,8 @@ class Shape(NamedTuple):
     is_rough: bool
     # Whether several variables together feed ripples, or kinks that are not among the branches.
     is_irregular: bool
+    # Whether g is made of quadratic pieces that join smoothly.
+    is_tame: bool
     work: int
     # The few variables that feed most of the work; and those that feed a kink by themselves.
     costly: tuple[int, ...]

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harborjax.compute.arrays import Array
 from harborjax.compute.lanes import take
 from harborjax.reliability.design_points import thorough
 from harborjax.reliability.design_points.compiled import Compiled
@@ -25,52 +24,48 @@ class Hints(NamedTuple):
 
     lane: np.ndarray
     start: np.ndarray
-    # Whether the start is only somewhere past the surface, and no estimate of a design point.
-    is_vague: np.ndarray
-
-    @classmethod
-    def of(cls, lane: np.ndarray, start: np.ndarray, is_vague: bool = False) -> "Hints":
-        return cls(lane, start, np.full(len(lane), is_vague))
 
     def where(self, kept: np.ndarray) -> "Hints":
         return take(self, np.flatnonzero(kept))
 
 
-def is_behind(cosine: np.ndarray, radius: Array, distance: np.ndarray) -> np.ndarray:
-    """Whether a point lies behind a design point whose surface may bend a little inward.
+def follow(
+    g: Compiled, surface: Surface, found: Findings, hints: Hints, are_vague: bool = False
+) -> Findings:
+    """Add the design points that the hints lead to, taking each lane's nearest hint first.
 
-    That is where radius · (cos + sin²/4) reaches the design point's distance.
+    A vague hint is only somewhere near the surface, and no estimate of a design point.
     """
-    return cosine >= (2 - np.sqrt(np.maximum(5 - 4 * distance / radius, 0))).astype(cosine.dtype)
-
-
-def follow(g: Compiled, surface: Surface, found: Findings, hints: Hints) -> Findings:
-    """Add the design points that the hints lead to, taking each lane's nearest hint first."""
-    hints = take(hints, np.argsort(length(hints.start).astype(np.float16), kind="stable"))
     while len(hints.lane):
-        first = np.full(len(found.past), len(hints.lane))
-        np.minimum.at(first, hints.lane, np.arange(len(hints.lane)))
-        first = first[first < len(hints.lane)]
-        turn = take(hints, first)
+        radius, shortest = length(hints.start), np.full(len(found.past), np.inf)
+        np.fmin.at(shortest, hints.lane, radius)
+        first = np.full(len(found.past), -1)
+        nearest = np.flatnonzero(radius == shortest[hints.lane])
+        first[hints.lane[nearest]] = nearest
+        turn = take(hints, first := first[first >= 0])
+        if not len(first):
+            break
         turn = turn._replace(start=turn.start + 0.003 * nudge(g.shape.size))
         point = quick_point(g, take(surface, turn.lane), turn.start)
         found = with_attempts(found, turn.lane, Attempt.reaching(point))
-        # The quick methods may have jumped over the point that was hinted at.
-        strayed = turn.where(dot(point.direction, unit(turn.start)) < _STAYS)
-        found = follow_safely(
-            surface, found, _borne_out(surface, _unexplained(strayed, found), found)
-        )
+        # Unless g is tame, the quick methods may have jumped over the point that was hinted at.
+        strayed = np.isinf(point.distance)
+        if g.shape.is_irregular or not (are_vague or g.shape.is_tame):
+            strayed |= dot(point.direction, unit(turn.start)) < _STAYS
+        if strayed.any():
+            doubtful = _borne_out(surface, _unexplained(turn.where(strayed), found), found)
+            found = follow_safely(surface, found, doubtful)
         if len(first) == len(hints.lane):
             break
-        tried = unit(turn.start).take(np.searchsorted(turn.lane, hints.lane), axis=1)
-        is_new = dot(tried, unit(hints.start)) < _STAYS
+        tried = unit(turn.start).take(np.searchsorted(turn.lane, hints.lane), axis=1, mode="clip")
+        is_new = dot(tried, hints.start) < _STAYS * radius
         is_new[first] = False
         hints = _unexplained(hints.where(is_new), found)
     return found
 
 
 def follow_safely(surface: Surface, found: Findings, hints: Hints, stride: float = 0.5) -> Findings:
-    """A safeguarded descent from each of at most one hint for a lane, in short strides."""
+    """A safeguarded descent from each of at most one hint for a lane, by rising lane."""
     if not len(hints.lane):
         return found
     surface, known = take((surface, found.points), hints.lane)
@@ -81,12 +76,10 @@ def follow_safely(surface: Surface, found: Findings, hints: Hints, stride: float
 
 
 def _unexplained(hints: Hints, found: Findings) -> Hints:
-    """Less those that lie on a known point, and the vague ones behind one."""
+    """Less those that lie on a known point, or straight behind one."""
     known, radius = take(found.points, hints.lane), length(hints.start)
-    cosine = dot(known.direction, hints.start) / radius
-    explained = hints.is_vague & is_behind(cosine, radius, known.distance)
-    explained |= (cosine > 0.999) & (radius > known.distance - 0.01)
-    return hints.where(~explained.any(axis=0))
+    is_aligned = dot(known.direction, hints.start) > 0.999 * radius
+    return hints.where(~(is_aligned & (radius > known.distance - 0.01)).any(axis=0))
 
 
 def _borne_out(surface: Surface, hints: Hints, found: Findings) -> Hints:

@@ -12,20 +12,25 @@ from harborjax.compute.lanes import iterate, namespace, repeated
 from harborjax.reliability.design_points.surface import Surface, least, length, picked, unit
 
 _GENERATIONS, _TRIALS, _ELITE, _BISECTIONS = 72, 24, 6, 10
+_FEW_LANES = 800
 
 
 def bisect(surface: Surface, directions: Array, bracket: Array, wanted: Array, count: int) -> Array:
     """Narrow an inner and an outer radius, between which each ray passes the surface."""
     xp = namespace(directions)
+    # A call costs the same for a few lanes as for a few hundred, so few are cut more ways at once.
+    bits = int(np.clip(np.log2(_FEW_LANES / max(wanted.sum(), 1)), 1, 5)) if xp is np else 1
+    shares = np.arange(1, 2**bits)[:, None] / 2**bits
 
-    def halve(_: Array, state: tuple, fixed: tuple) -> tuple:
-        (inner, outer), middle = state[0], state[0].mean(axis=0)
-        short = fixed[0].value(middle * fixed[1]) > 0
-        return xp.stack([xp.where(short, middle, inner), xp.where(short, outer, middle)]), state[1]
+    def narrow(_: Array, state: tuple, fixed: tuple) -> tuple:
+        inner, outer = state[0]
+        radii, (surfaces, units) = inner + shares * (outer - inner), repeated(fixed, len(shares))
+        short = surfaces.value(radii.ravel() * units).reshape(radii.shape) > 0
+        outer = xp.where(short, outer, radii).min(axis=0)
+        return xp.stack([xp.where(radii < outer, radii, inner).max(axis=0), outer]), state[1]
 
-    return iterate(halve, lambda state: state[1], (bracket, wanted), (surface, directions), count)[
-        0
-    ]
+    first, steps = (bracket, wanted), -(-count // bits)
+    return iterate(narrow, lambda state: state[1], first, (surface, directions), steps)[0]
 
 
 def is_jump(surface: Surface, u: Array, wanted: Array) -> Array:

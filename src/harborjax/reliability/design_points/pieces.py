@@ -9,7 +9,7 @@ import numpy as np
 from harborjax.compute.branches import Boundary
 from harborjax.compute.lanes import revise, select, take
 from harborjax.reliability.design_points.compiled import Compiled
-from harborjax.reliability.design_points.findings import JUMP, Attempt, Findings, Point
+from harborjax.reliability.design_points.findings import JUMP, SMOOTH, Attempt, Findings, Point
 from harborjax.reliability.design_points.hints import LENIENCE, Hints, follow
 from harborjax.reliability.design_points.ledger import with_attempts
 from harborjax.reliability.design_points.quick import quick_point
@@ -61,6 +61,7 @@ def _across(
         piece = _on_branch(g, surface, number, surface.side)
         own, start = take((lanes, u), np.flatnonzero(wanted))
         if len(own):
+            start = g.iterate(edge.case[own], start, _ROUGH_STEPS, 0.05).u
             promise = _estimate(start, take(piece, own).plane(start))
             own, start = take((own, start), np.flatnonzero(promise < 1.3 * _limit(found)[own]))
         if len(own):
@@ -102,9 +103,14 @@ def _roughly(
         return lanes, u[:, :0]
     limit, start = _limit(found)[lanes], take(_design_point(u, plane), lanes) + 0.01 * nudge(len(u))
     start *= np.minimum(1, np.minimum(limit, _LONGEST_STEP) / length(start))
-    u, value, gradient = g.iterate(branch.case[lanes], start, _ROUGH_STEPS, 0.05)
-    following = _design_point(u, Plane(value, *normalised(gradient)))
-    return take((lanes, u), np.flatnonzero(length(following) < limit))
+    # Far from u, the plane says little of a curved branch.
+    far = np.flatnonzero(length(start) > 0.9 * np.minimum(limit, _LONGEST_STEP))
+    if not len(far):
+        return lanes, start
+    u, value, gradient = g.iterate(branch.case[lanes[far]], start[:, far], _ROUGH_STEPS, 0.05)
+    start[:, far], is_near = u, np.ones(len(lanes), bool)
+    is_near[far] = length(_design_point(u, Plane(value, *normalised(gradient)))) < limit[far]
+    return take((lanes, start), np.flatnonzero(is_near))
 
 
 def _confirmed(
@@ -118,17 +124,24 @@ def _confirmed(
 ) -> Findings:
     u, own = np.where(point.distance < np.inf, point.u, start), take(surface, lanes)
     across = u * (_ACROSS / length(u))
-    before, after = own.value(u - across), own.plane(u + across)
-    passes = (before > 0) & (after.value <= 0) & (point.distance < np.inf)
-    if may_jump:
+    after = own.plane(u + across)
+    passes = (after.value <= 0) & (point.distance < np.inf)
+    if not may_jump:
+        passes &= after.offset > -2 * _ACROSS
+    else:
+        before = own.value(u - across)
         # The gap in g across a continuous surface shrinks with the distance across it.
         wider = own.value(u - 100 * across) - own.value(u + 100 * across)
         jumps = np.isinf(after.value) | (before - after.value > 0.2 * wider)
+        # Where the pieces join, the boundary is no corner unless a descent on g stays there.
+        passes &= (before > 0) & (jumps | (point.kind == SMOOTH))
         point = point._replace(kind=np.where(jumps, JUMP, point.kind))
     point = point._replace(distance=np.where(passes, point.distance, np.inf))
     found = with_attempts(found, lanes, Attempt.reaching(point))
+    if passes.all():
+        return found
     is_open = ~passes & (_estimate(u, after) < _limit(found)[lanes])
-    return follow(g, surface, found, Hints.of(lanes, u + 200 * across).where(is_open))
+    return follow(g, surface, found, Hints(lanes, u + 200 * across).where(is_open))
 
 
 def _limit(found: Findings) -> np.ndarray:
