@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from harborjax._version import __version__
+from harborjax.compute.activity import compiling
 from harborjax.compute.process import dispatch_inline, tune_process
 from harborjax.errors import InputError, RunError
 
@@ -85,9 +86,10 @@ def _run(definition: Any, out: str, resources: Any, overwrite: bool, started: fl
     from harborjax.study.provenance import outdated
 
     dispatch_inline()
-    place, plan = locate(out), checked_plan(definition)
-    with Reporter(plan.grid.case_count) as reporter:
-        kept = run_to_store(plan, place, resources, overwrite, reporter)
+    with compiling.logged():
+        place, plan = locate(out), checked_plan(definition)
+        with Reporter(plan.grid.case_count) as reporter:
+            kept = run_to_store(plan, place, resources, overwrite, reporter)
     results = open_dataset(place)
     summary, seconds = summarise(results), time.perf_counter() - started
     print_summary(summary, place.name, seconds, kept, outdated(results.attrs))

@@ -16,7 +16,7 @@ import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
 
-from harborjax.compute import cache
+from harborjax.compute import activity, cache
 from harborjax.compute.programs import Program, identify
 
 # Otherwise XLA splits loops by the number of cores, and the last bits follow that number.
@@ -39,16 +39,16 @@ _OLDER_EMITTER = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ 
 def compiled(lowered: jax.stages.Lowered, device: Any, width: int = 1) -> Any:
     """The executable, from the cache if the very same program was compiled before."""
     if device.platform != "cpu":
-        return lowered.compile()
+        return _compile(lowered, {})
     program = identify(lowered)
     options: dict[str, Any] = _ONE_THREAD | (_WIDE_VECTORS if is_safe_when_wide(program) else {})
     options |= _OLDER_EMITTER if width <= _NARROW else {}
     if program.is_opaque or not cache.is_on():
-        return lowered.compile(options)
+        return _compile(lowered, options)
     name = cache.name_for(program.digest, options, _platform())
     executable = _load(name, (lowered.in_tree, lowered.out_tree), device)
     if executable is None:
-        executable = lowered.compile(options)
+        executable = _compile(lowered, options)
         with suppress(ValueError, pickle.PicklingError):
             cache.save(name, serialize_executable.serialize(executable)[0])
     return executable
@@ -81,6 +81,11 @@ def processor() -> str:
         lines = Path("/proc/cpuinfo").read_text().split("\n\n")[0].splitlines()
         features = str([line for line in lines if line.startswith(("flags", "Features", "model"))])
     return f"{platform.machine()}-{hashlib.sha256(features.encode()).hexdigest()[:12]}"
+
+
+def _compile(lowered: jax.stages.Lowered, options: dict[str, Any]) -> Any:
+    with activity.compiling():
+        return lowered.compile(options)
 
 
 def _platform() -> object:

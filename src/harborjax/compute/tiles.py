@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
+from harborjax.compute import activity
 from harborjax.compute.arrays import Array
 from harborjax.compute.compiler import compiled
 
@@ -76,7 +77,7 @@ class Kernels:
         """`make()`, once for each key, however many threads ask."""
         with self._locks.setdefault(key, threading.Lock()):
             if key not in self._made:
-                with jax.enable_x64(True):
+                with jax.enable_x64(True), activity.preparing():
                     self._made[key] = make()
             return self._made[key]
 

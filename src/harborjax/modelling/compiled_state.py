@@ -62,7 +62,7 @@ class CompiledState:
         self._key, self._streams = (key, self._by_case), dict[Hashable, Stream]()
         self._is_large = cases.total * (self.shape.work + 20 * size) > _LITTLE_WORK
         # Stepping within the kernel saves calls, but makes every lane wait for the slowest.
-        self._steps_within = self._is_large and self.shape.work < _CHEAP
+        self._steps_within = self._is_large and self.shape.work < _CHEAP and self.shape.degree > 1
 
     @classmethod
     def of(cls, cases: Batch, mode: str) -> "CompiledState":
@@ -132,7 +132,7 @@ class CompiledState:
             lanes = 2**18 // self.shape.work if points == 1 else 2**18 // points
             width = 1 << min(
                 max(lanes.bit_length() - 1, 4),
-                10 if self._is_large else 8,
+                11 if self._is_large else 8,
             )
             self._streams[name] = Stream(
                 self._kernels, (self._key, name), function, self._shared, self._each, width

@@ -1,12 +1,22 @@
 """Progress and the summary, for a terminal."""
 
+from contextlib import ExitStack
 from typing import Self
 
 from rich import box
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+from rich.console import Console, RenderableType
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    ProgressColumn,
+    Task,
+    TimeRemainingColumn,
+)
+from rich.spinner import Spinner
 from rich.table import Column, Table
 
+from harborjax.compute.activity import compiling
 from harborjax.report.summary import Summary
 
 
@@ -15,24 +25,37 @@ def console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
+class _Compiling(ProgressColumn):
+    def __init__(self) -> None:
+        super().__init__()
+        self._spinner = Spinner("dots", "compiling")
+
+    def render(self, task: Task) -> RenderableType:
+        return self._spinner if compiling.is_under_way else ""
+
+
 class Reporter:
     """Shows a run's progress: as a bar on a terminal, and in a log as a line for every tenth."""
 
     def __init__(self, cases: int, shown: bool = True) -> None:
         self._cases, self._tenths, self._output = cases, 0, console(stderr=True)
         self._output.quiet = not shown
-        columns = BarColumn(), MofNCompleteColumn(), "cases", TimeRemainingColumn()
+        columns = BarColumn(), MofNCompleteColumn(), "cases", TimeRemainingColumn(), _Compiling()
         visible = shown and self._output.is_terminal
         self._bar = Progress(*columns, console=self._output, transient=True, disable=not visible)
         self._task = self._bar.add_task("", total=cases)
+        self._scopes = ExitStack()
 
     def __enter__(self) -> Self:
+        if not self._output.quiet:
+            self._scopes.enter_context(compiling.logged())
         self._bar.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         if not self._bar.disable:
             self._bar.stop()
+        self._scopes.close()
 
     def advance(self, done: int) -> None:
         self._bar.update(self._task, completed=done)

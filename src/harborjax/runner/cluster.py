@@ -13,7 +13,7 @@ from typing import Any
 
 import dask
 import distributed
-from distributed import Client, Nanny, Security, SpecCluster, Worker
+from distributed import Client, Nanny, Security, SpecCluster
 
 from harborjax.errors import InputError, RunError
 from harborjax.runner.resources import Resources, Scheduler, Slurm
@@ -34,7 +34,7 @@ _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 @contextmanager
-def client_for(resources: Resources, workers: int, processes: bool) -> Iterator[Client]:
+def client_for(resources: Resources, workers: int) -> Iterator[Client]:
     given = resources.client
     if isinstance(given, Client):
         yield given
@@ -47,9 +47,7 @@ def client_for(resources: Resources, workers: int, processes: bool) -> Iterator[
         if given is None or isinstance(given, Slurm):
             stack.enter_context(dask.config.set(_SETTINGS | _BEFORE_SPAWNING))
             started = (
-                _slurm(given, resources.device)
-                if given
-                else _local(workers, processes, resources.device)
+                _slurm(given, resources.device) if given else _local(workers, resources.device)
             )
             given = stack.enter_context(started)
         yield stack.enter_context(Client(given, set_as_default=False))
@@ -67,16 +65,14 @@ def worker_environments(workers: int, device: str) -> list[dict[str, str]]:
 
 
 @contextmanager
-def _local(workers: int, processes: bool, device: str) -> Iterator[SpecCluster]:
-    """Processes, or threads of this one; on loopback only."""
+def _local(workers: int, device: str) -> Iterator[SpecCluster]:
+    """Single-threaded processes, on loopback only."""
     security = Security.temporary()
     network = {"host": "127.0.0.1", "protocol": "tls", "security": security} | _NO_DASHBOARD
     own = network | {"memory_limit": 0, "silence_logs": logging.CRITICAL}
-    members: list[dict[str, Any]] = [{"cls": Worker, "options": own | {"nthreads": workers}}]
-    if processes:
-        own |= {"nthreads": 1, "preload": [_IGNORE_CTRL_C]}
-        environments = worker_environments(workers, device)
-        members = [{"cls": Nanny, "options": own | {"env": env}} for env in environments]
+    own |= {"nthreads": 1, "preload": [_IGNORE_CTRL_C]}
+    environments = worker_environments(workers, device)
+    members = [{"cls": Nanny, "options": own | {"env": env}} for env in environments]
     scheduler = {"cls": distributed.Scheduler, "options": network | {"port": 0}}
     with (
         _restoring_environment(),

@@ -1,14 +1,16 @@
 """Run a plan's blocks here or on Dask, into a store or into memory."""
 
 import time
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from importlib import import_module
 from math import prod
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from harborjax.compute import activity
 from harborjax.errors import InputError, RunError
 from harborjax.runner import chunks, store, task
 from harborjax.runner.chunks import Manifest
@@ -21,10 +23,11 @@ from harborjax.study.plan import Plan
 if TYPE_CHECKING:
     import xarray as xr
 
-# Starting even a cluster of threads takes as long as computing about this many blocks.
-_FEW_BLOCKS = 3
-# Processes take seconds to start. Threads do not, but only a few can share one interpreter.
-_LARGE_RUN, _MOST_THREADS = 48, 4
+# Threads start at once and share their compiled code, but they also share one interpreter.
+# Processes take some seconds to start, and are chosen for work of more seconds than this.
+_LONG_RUN, _MOST_THREADS = 15.0, 4
+# A run of more blocks than this is forecast before it starts.
+_LARGE_RUN = 48
 _MOST_BYTES_IN_MEMORY = 4e9
 _PATIENCE = 30.0
 
@@ -138,31 +141,43 @@ def _computed(
     device = resources.device
     here = resources.client is None and device == "cpu"
     workers = min(resources.workers or cores(), len(blocks))
-    small = workers == 1 or (resources.workers is None and len(blocks) <= _FEW_BLOCKS)
-    if not blocks or (here and small):
-        yield from ((b, task.compute_block(plan, b, destination, device)) for b in blocks)
-        return
-    threads = here and resources.workers is None and len(blocks) <= _LARGE_RUN
-    definition = task.lend(plan) if threads else task.pack(plan)
-    shipment = task.Shipment(
-        definition, attrs["code_digest"], attrs["source_digest"], destination, device
-    )
-    with ThreadPoolExecutor(1) as driver:
-        # While a local cluster starts, this compiles the kernels that its workers will need.
-        own = {
-            b: driver.submit(task.compute_block, plan, b, destination, device)
-            for b in blocks[:here]
-        }
-        from harborjax.runner import cluster, dispatch  # Dask is slow to import
 
-        workers = min(workers, _MOST_THREADS) if threads else workers
-        patience = getattr(resources.client, "patience", _PATIENCE)
-        # A user's own cluster may be waiting in a queue for its first workers.
-        patience = (
-            7200.0
-            if hasattr(getattr(resources.client, "cluster", resources.client), "job_script")
-            else patience
-        )
-        with cluster.client_for(resources, workers, processes=not threads) as client:
-            yield from dispatch.completed(client, shipment, blocks[len(own) :], patience)
-        yield from ((block, future.result()) for block, future in own.items())
+    def compute(block: int) -> tuple[int, Any]:
+        return block, task.compute_block(plan, block, destination, device)
+
+    if not blocks or (here and workers == 1):
+        yield from map(compute, blocks)
+        return
+    if here:
+        # The first block compiles the kernels for all workers, and shows how long the rest take.
+        started, compiling = time.perf_counter(), activity.preparing.seconds()
+        yield compute(blocks[0])
+        seconds = time.perf_counter() - started - (activity.preparing.seconds() - compiling)
+        blocks, workers = blocks[1:], min(workers, len(blocks) - 1)
+        if resources.workers is None and (workers == 1 or seconds * len(blocks) < _LONG_RUN):
+            yield from _in_threads(compute, blocks, min(workers, _MOST_THREADS))
+            return
+    else:
+        activity.compiling.tell("Each worker compiles the study before its first block.")
+    from harborjax.runner import cluster, dispatch  # Dask is slow to import
+
+    digests = attrs["code_digest"], attrs["source_digest"]
+    shipment = task.Shipment(task.pack(plan), *digests, destination, device)
+    patience = getattr(resources.client, "patience", _PATIENCE)
+    # A user's own cluster may be waiting in a queue for its first workers.
+    if hasattr(getattr(resources.client, "cluster", resources.client), "job_script"):
+        patience = 7200.0
+    with cluster.client_for(resources, workers) as client:
+        yield from dispatch.completed(client, shipment, blocks, patience)
+
+
+def _in_threads(
+    compute: Callable[[int], tuple[int, Any]], blocks: Sequence[int], count: int
+) -> Generator[tuple[int, Any]]:
+    threads = ThreadPoolExecutor(count)
+    try:
+        results = threads.map(compute, blocks)
+        import_module("xarray")  # while they compute; the results will need it
+        yield from results
+    finally:
+        threads.shutdown(cancel_futures=True)

@@ -6,7 +6,6 @@ import threading
 from contextlib import ExitStack
 from functools import lru_cache
 from typing import NamedTuple
-from weakref import WeakValueDictionary
 
 import cloudpickle
 import jax
@@ -24,8 +23,6 @@ from harborjax.study.model_files import is_installed
 from harborjax.study.plan import Plan
 
 _LOADING = threading.Lock()
-# The driver's own plans, for workers that are threads of its process.
-_LENT: WeakValueDictionary[bytes, Plan] = WeakValueDictionary()
 
 
 class Destination(NamedTuple):
@@ -58,13 +55,6 @@ def pack(plan: Plan) -> bytes:
             raise InputError("model", problem) from None
 
 
-def lend(plan: Plan) -> bytes:
-    """A token that stands in for `pack` within this process, so that kernels compile only once."""
-    token = f"plan {id(plan)}".encode()
-    _LENT[token] = plan
-    return token
-
-
 def compute_block(
     plan: Plan, block: int, destination: Destination | None, device: str
 ) -> dict[str, np.ndarray] | None:
@@ -88,9 +78,7 @@ def run_block(shipment: Shipment, block: int | None) -> dict[str, np.ndarray] | 
             _require_store(shipment.destination)
             return None
         with _LOADING:
-            plan = _LENT.get(shipment.definition) or _unpack(
-                shipment.definition, shipment.code_digest, shipment.source_digest
-            )
+            plan = _unpack(shipment.definition, shipment.code_digest, shipment.source_digest)
         _require_device(shipment.device)
         return compute_block(plan, block, shipment.destination, shipment.device)
     except RunError as error:

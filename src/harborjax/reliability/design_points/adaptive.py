@@ -26,7 +26,7 @@ from harborjax.reliability.points import CAPACITY, SAME_POINT, DesignPoints
 # A study that can afford the thorough search everywhere can afford a few more digits too.
 _FINE_TOLERANCE = 1e-10
 _MOST_BRANCHES, _MOST_IN_QUADRIC = 256, 12
-_AUDITED, _AUDITS = 8, 3
+_AUDITED, _AUDITS = 6, 3
 # Lanes are searched thoroughly this many variables at a time, which bounds the memory.
 _THOROUGH_CHUNK = 2048
 
@@ -58,7 +58,8 @@ def search_cases(g: Compiled, case: np.ndarray, everywhere: bool) -> DesignPoint
         if is_quadric:
             in_doubt |= ~quadrics.is_nearest(hessian, gradient, found.nearest_point)
         found = revised(found, is_open & in_doubt, surface, partial(_searched_thoroughly, g))
-        return conclude(_audited(g, surface, found, is_open & ~in_doubt), at_median)
+        unchecked = is_open & ~in_doubt & (not g.shape.is_tame)
+        return conclude(_audited(g, surface, found, unchecked), at_median)
 
 
 def _first_points(

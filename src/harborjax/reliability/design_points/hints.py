@@ -37,14 +37,8 @@ def follow(
     A vague hint is only somewhere near the surface, and no estimate of a design point.
     """
     while len(hints.lane):
-        radius, shortest = length(hints.start), np.full(len(found.past), np.inf)
-        np.fmin.at(shortest, hints.lane, radius)
-        first = np.full(len(found.past), -1)
-        nearest = np.flatnonzero(radius == shortest[hints.lane])
-        first[hints.lane[nearest]] = nearest
-        turn = take(hints, first := first[first >= 0])
-        if not len(first):
-            break
+        radius = np.nan_to_num(length(hints.start), nan=np.inf)
+        turn = take(hints, first := least_of_each(hints.lane, radius, len(found.past)))
         turn = turn._replace(start=turn.start + 0.003 * nudge(g.shape.size))
         point = quick_point(g, take(surface, turn.lane), turn.start)
         found = with_attempts(found, turn.lane, Attempt.reaching(point))
@@ -73,6 +67,15 @@ def follow_safely(surface: Surface, found: Findings, hints: Hints, stride: float
     return with_attempts(
         found, hints.lane, thorough.attempt(surface, hints.start, wanted, known, stride)
     )
+
+
+def least_of_each(lanes: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    """Where each lane that is listed has its least value, by rising lane."""
+    lowest, places = np.full(count, np.inf, values.dtype), np.full(count, -1)
+    np.minimum.at(lowest, lanes, values)
+    tied = np.flatnonzero(values == lowest[lanes])
+    np.maximum.at(places, lanes[tied], tied)
+    return places[places >= 0]
 
 
 def _unexplained(hints: Hints, found: Findings) -> Hints:

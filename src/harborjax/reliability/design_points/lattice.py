@@ -33,13 +33,16 @@ class Lattice(NamedTuple):
 
 
 @cache
-def lattice_for(size: int, costly: tuple[int, ...], kinked: tuple[int, ...]) -> Lattice:
+def lattice_for(
+    size: int, costly: tuple[int, ...], kinked: tuple[int, ...], is_tame: bool
+) -> Lattice:
+    """A tame limit state has no narrow valleys, so the sphere alone serves."""
     fine = sorted({*costly, *kinked})
     coarse = _COARSE if costly else min(max(30 // size, _COARSE), _FINE)
     points: list[np.ndarray] = []
     held, profiles = [], []
     for axes, steps in ((fine, _FINE), ([i for i in range(size) if i not in fine], coarse)):
-        levels = np.arange(-steps, steps + 1) / steps
+        levels = np.arange(-steps, steps + 1, 2 * steps if is_tame else 1) / steps
         places = len(points) + np.arange(len(levels) * len(axes)).reshape(len(levels), len(axes))
         points += [level * (np.arange(size) == axis) for level in levels for axis in axes]
         held += axes * len(levels)
@@ -61,7 +64,7 @@ def lattice_for(size: int, costly: tuple[int, ...], kinked: tuple[int, ...]) -> 
         Probes(*(each.reshape(size, -1, _COLUMNS) * 1.0 for each in (ordered, free, pull))),
         ordered,
         axis,
-        [each._replace(places=place[each.places]) for each in profiles],
+        [each._replace(places=place[each.places]) for each in profiles if not is_tame],
         place[on_sphere],
     )
 

@@ -8,14 +8,20 @@ the scan's step is missed, and so is a region that no point comes near.
 """
 
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
-from harborjax.compute.arrays import Array
 from harborjax.compute.lanes import repeated, take
 from harborjax.reliability.design_points.compiled import Compiled
 from harborjax.reliability.design_points.findings import Findings, Point
-from harborjax.reliability.design_points.hints import LENIENCE, Hints, follow, follow_safely
+from harborjax.reliability.design_points.hints import (
+    LENIENCE,
+    Hints,
+    follow,
+    follow_safely,
+    least_of_each,
+)
 from harborjax.reliability.design_points.lattice import Lattice, Profiles, lattice_for
 from harborjax.reliability.design_points.surface import Surface, dot, least, picked, unit
 from harborjax.reliability.points import reach
@@ -24,11 +30,20 @@ from harborjax.reliability.points import reach
 _RADIUS_RATIO = 1.07
 _MUCH_NEARER = 0.85
 # A point of the sphere is near the surface within this share of the radius.
-_NEAR_MISS = 0.3
+_NEAR_MISS = 0.2
 # The cosine within which a start stands for other points of the sphere.
 _STANDS_FOR = 0.8
 _NEAR_MISSES_TRIED, _MOST_TRIED = 3, 8
-_AROUND, _CHUNK = 64, 2048
+_AROUND, _CHUNK = 64, 4096
+
+
+class _Suspects(NamedTuple):
+    """Points of the sphere that are past the surface or near it, for no known point's sake."""
+
+    lane: np.ndarray
+    place: np.ndarray
+    # To the surface, in radii; 0 past it.
+    gap: np.ndarray
 
 
 def scan(g: Compiled, surface: Surface, found: Findings) -> tuple[Findings, np.ndarray]:
@@ -36,11 +51,14 @@ def scan(g: Compiled, surface: Surface, found: Findings) -> tuple[Findings, np.n
 
     Also gives the lanes in which the surface is near on too many sides to follow them all.
     """
-    lattice, nearest = lattice_for(g.shape.size, g.shape.costly, g.shape.kinked), found.nearest
+    lattice, nearest = (
+        lattice_for(g.shape.size, g.shape.costly, g.shape.kinked, g.shape.is_tame),
+        found.nearest,
+    )
     ranks = np.ceil(np.log(reach(nearest)) / np.log(_RADIUS_RATIO)).astype(np.int8)
     radii, shares = _RADIUS_RATIO ** ranks.astype(float), np.linalg.norm(lattice.points, axis=0)
     units = lattice.points[:, lattice.on_sphere]
-    valleys, flagged, gaps = [], [], []
+    valleys, suspects = [(np.zeros(0, int),) * 2], []
     for rank in np.flatnonzero(np.bincount(ranks)):
         group = np.flatnonzero(ranks == rank)
         radius = radii[group[0]]
@@ -62,15 +80,14 @@ def scan(g: Compiled, surface: Surface, found: Findings) -> tuple[Findings, np.n
                 place, lane = np.nonzero(np.isnan(squares[lattice.on_sphere]))
                 _note_undefined(surface, found, lanes[lane], units[:, place])
             near = ~(lowest[lattice.on_sphere] > radius**2 * (1 + _NEAR_MISS**2))
-            own = _gaps(squares[lattice.on_sphere[near]], radius)
-            lane = np.flatnonzero(_unexplained(own, units[:, near], radius, known).any(axis=0))
-            flagged.append(lanes[lane])
-            gaps.append(np.ones((len(near), len(lane)), np.float32))
-            gaps[-1][near] = own.take(lane, axis=1)
+            place, lane, gap = _suspects(
+                squares[lattice.on_sphere[near]], units[:, near], radius, known
+            )
+            suspects.append(_Suspects(lanes[lane], np.flatnonzero(near)[place], gap))
     place, lane = (np.concatenate(each) for each in zip(*valleys, strict=True))
     found = follow(g, surface, found, _at_floors(surface, lattice, place, lane, radii))
-    lanes = np.concatenate(flagged)
-    return _from_sphere(g, surface, found, units, radii, lanes, np.hstack(gaps))
+    suspected = _Suspects(*map(np.concatenate, zip(*suspects, strict=True)))
+    return _from_sphere(g, surface, found, units, radii, suspected)
 
 
 def around_nearest(surface: Surface, found: Findings) -> Findings:
@@ -106,29 +123,31 @@ def _valleys(
     squares = squares.take(profiles.places, axis=0)
     np.abs(squares, out=squares)
     nearest, falls = known.distance.min(axis=0), squares[1:] < squares[:-1]
-    floors = squares < ((LENIENCE * reach(nearest)) ** 2).astype(squares.dtype)
-    floors[1:] &= falls
-    floors[:-1] &= ~falls
     ridges = falls[1:] & ~falls[:-1]
-    several = (ridges & (squares[:-2] < np.inf)).any(axis=0) & floors.any(axis=0)
-    deep = floors & (squares < (nearest**2).astype(squares.dtype))
+    several = (ridges & (squares[:-2] < np.inf)).any(axis=0)
+    limit, nearer = (np.float32(each**2) for each in (LENIENCE * reach(nearest), 0.95 * nearest))
+    lowest = np.fmin.reduce(squares)
+    several &= lowest < limit
     middle, is_known = len(profiles.levels) // 2, known.distance < np.inf
     scale = np.where(is_known, known.distance, 0) * (middle / radius)
     places, lanes = [np.zeros(0, int)], [np.zeros(0, int)]
-    for axis in np.flatnonzero((several | deep.any(axis=0)).any(axis=1)):
+    for axis in np.flatnonzero((several | (lowest < nearer)).any(axis=1)):
+        floors = squares[:, axis] < limit
+        floors[1:] &= falls[:, axis]
+        floors[:-1] &= ~falls[:, axis]
         # The level of each known point along this axis, and how far the profile is there.
         at = (known.direction[:, profiles.axes[axis]] * scale + (middle + 0.5)).astype(np.intp)
         at, every = at.clip(0, 2 * middle), np.arange(len(nearest))
         heights = squares.take((at * len(profiles.axes) + axis) * len(nearest) + every)
         # A floor far below that is not the known point's, even with no ridge between them.
         heights = _MUCH_NEARER**2 * np.where(is_known, heights, np.inf).min(axis=0)
-        unexplained = deep[:, axis] & (squares[:, axis] < heights)
+        unexplained = floors & (squares[:, axis] < np.minimum(heights, nearer))
         if several[axis].any():
             valley = np.zeros(unexplained.shape, np.int8)
             for level, is_ridge in enumerate(ridges[:, axis], start=2):
                 valley[level] = valley[level - 1] + is_ridge
             own = np.where(is_known, valley.take(at * len(nearest) + every), np.int8(-1))
-            unexplained |= reduce(np.logical_and, (valley != each for each in own), floors[:, axis])
+            unexplained |= reduce(np.logical_and, (valley != each for each in own), floors)
         level, lane = np.divmod(np.flatnonzero(unexplained), len(nearest))
         places.append(profiles.places[level, axis])
         lanes.append(lane)
@@ -148,20 +167,19 @@ def _at_floors(
     return Hints(lane, held - np.where(np.isfinite(shift), shift, 0))
 
 
-def _gaps(squares: np.ndarray, radius: float) -> np.ndarray:
-    """From points of the sphere to the surface, in radii; 0 past it."""
-    return np.sqrt(np.maximum(squares * np.float32(radius**-2) - 1, 0))
-
-
-def _unexplained(gaps: np.ndarray, units: np.ndarray, radii: Array, known: Point) -> np.ndarray:
-    """The points of the sphere that are past the surface or near it, for no known point's sake."""
+def _suspects(squares: np.ndarray, units: np.ndarray, radius: float, known: Point) -> tuple:
+    gaps = np.sqrt(np.maximum(squares * np.float32(radius**-2) - 1, 0))
     suspect = gaps < _NEAR_MISS
     for distance, direction in zip(known.distance, known.direction, strict=True):
         cosines = units.T.astype(np.float32) @ direction.astype(np.float32)
-        # Adding sin²/4 lets a known point's surface bend a little inward.
-        depth = cosines * (1 - cosines / 4) + gaps
-        suspect &= depth < (distance / radii - 1 / 4).astype(np.float32)
-    return suspect
+        suspect &= _is_unexplained(gaps, cosines, distance / radius)
+    found = np.flatnonzero(suspect)
+    return *np.divmod(found, suspect.shape[1]), gaps.take(found)
+
+
+def _is_unexplained(gap: np.ndarray, cosine: np.ndarray, distance: np.ndarray) -> np.ndarray:
+    """Whether the surface is nearer than a known point's would be, even if bent in by sin²/4."""
+    return cosine * (1 - cosine / 4) + gap < (distance - 1 / 4).astype(gap.dtype)
 
 
 def _from_sphere(
@@ -170,22 +188,20 @@ def _from_sphere(
     found: Findings,
     units: np.ndarray,
     radii: np.ndarray,
-    lanes: np.ndarray,
-    gaps: np.ndarray,
+    suspects: _Suspects,
 ) -> tuple[Findings, np.ndarray]:
-    """Descend from the unexplained points of these lanes' spheres, the nearest to failure first."""
-    is_alike = units.T @ units > _STANDS_FOR
-    for tried in range(_MOST_TRIED + 1):
-        rows = np.flatnonzero(gaps.min(axis=1, initial=1) < _NEAR_MISS)
-        near = gaps[rows]
-        suspect = _unexplained(near, units[:, rows], radii[lanes], take(found.points, lanes))
-        suspect &= (near == 0) | (tried < _NEAR_MISSES_TRIED)
-        kept = np.flatnonzero(suspect.any(axis=0))
-        lanes, gaps, near, suspect = take((lanes, gaps, near, suspect), kept)
-        if not len(lanes) or tried == _MOST_TRIED:
+    """Descend from the suspect points of each lane, the nearest to failure first."""
+    is_alike, chosen = units.T @ units > _STANDS_FOR, np.zeros(len(radii), int)
+    for tried in range(_MOST_TRIED):
+        if not len(suspects.lane):
             break
-        place = rows[np.where(suspect, near, 1).argmin(axis=0)]
-        hints = Hints(lanes, radii[lanes] * units.take(place, axis=1))
-        found = follow(g, surface, found, hints, are_vague=True)
-        gaps[is_alike.take(place, axis=1)] = 1
-    return found, np.isin(np.arange(len(radii)), lanes)
+        known, unit = take(found.points, suspects.lane), units.take(suspects.place, axis=1)
+        distances = known.distance / radii[suspects.lane]
+        is_open = _is_unexplained(suspects.gap, dot(known.direction, unit), distances).all(axis=0)
+        is_open &= (suspects.gap == 0) | (tried < _NEAR_MISSES_TRIED)
+        suspects = take(suspects, np.flatnonzero(is_open))
+        lanes, places, _ = take(suspects, least_of_each(suspects.lane, suspects.gap, len(radii)))
+        hints = Hints(lanes, radii[lanes] * units.take(places, axis=1))
+        found, chosen[lanes] = follow(g, surface, found, hints, are_vague=True), places
+        suspects = take(suspects, np.flatnonzero(~is_alike[suspects.place, chosen[suspects.lane]]))
+    return found, np.bincount(suspects.lane, minlength=len(radii)) > 0
