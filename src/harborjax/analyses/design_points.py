@@ -13,13 +13,13 @@ from harborjax.reliability.design_points.thorough import single_descent
 from harborjax.reliability.points import DesignPoints
 
 # A study is searched thoroughly in every case while that takes about a second.
-_FEWEST_CASES, _MOST_CASES, _AFFORDABLE_WORK = 32, 1024, 65_536
+_MOST_CASES, _AFFORDABLE_WORK = 1024, 65_536
 
 
 def find_points(cases: Batch, g: CompiledState, thorough: bool = False) -> DesignPoints:
     """The design points of every case, with as many slots as the block needs."""
-    is_small = cases.total <= np.clip(_AFFORDABLE_WORK / g.shape.work, _FEWEST_CASES, _MOST_CASES)
-    return _where_valid(cases, g, lambda rows: search_cases(g, rows, thorough or bool(is_small)))
+    is_small = cases.total <= min(_AFFORDABLE_WORK / g.shape.work, _MOST_CASES)
+    return _where_valid(cases, g, lambda rows: search_cases(g, rows, thorough or is_small))
 
 
 def descend_once(cases: Batch, g: CompiledState, start: np.ndarray) -> DesignPoints:

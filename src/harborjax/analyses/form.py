@@ -90,7 +90,7 @@ class Form(Analysis):
 
     def run(self, cases: Batch, earlier: Results, setting: Setting) -> Results:
         problem = cases.problem
-        found = cases.kernels.side_by_side(partial(self.points, cases), problem.modes)
+        found = cases.kernels.side_by_side(Form, partial(self.points, cases), problem.modes)
         points = dict(zip(problem.modes, found, strict=True))
         beta = np.stack([reported_beta(each) for each in points.values()])
         status = np.stack([each.status for each in points.values()])

@@ -26,7 +26,9 @@ class Fosm(Analysis):
         ]
 
     def run(self, cases: Batch, earlier: Results, setting: Setting) -> Results:
-        found = [cases.map(_estimate, mode=mode) for mode in cases.problem.modes]
+        found = cases.kernels.side_by_side(
+            Fosm, lambda mode: cases.map(_estimate, mode=mode), cases.problem.modes
+        )
         beta, pf = np.where(cases.trouble, np.nan, np.stack(found, axis=1))
         return {"beta_fosm": beta, "pf_fosm": pf}
 

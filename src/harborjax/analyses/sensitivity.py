@@ -52,30 +52,23 @@ class Sensitivity(Analysis):
 
     def run(self, cases: Batch, earlier: Results, setting: Setting) -> Results:
         names = self.names(setting)
-        found = [
-            beta_gradient(cases, mode, each, names)[0] for mode, each in earlier[POINTS].items()
-        ]
+        found = [_beta_gradient(cases, mode, each, names) for mode, each in earlier[POINTS].items()]
         return {"beta_gradient": np.stack(found)}
 
 
-def beta_gradient(
-    cases: Batch, mode: str, points: DesignPoints, names: tuple[str, ...], slots: int = 1
+def _beta_gradient(
+    cases: Batch, mode: str, points: DesignPoints, names: tuple[str, ...]
 ) -> np.ndarray:
-    """dβ/dθ by design point and input; NaN at a corner, where the formula does not hold."""
-    found = [
-        cases.map(_gradient, -beta * alpha, width=256, twins=False, mode=mode, names=names)
-        for beta, alpha in zip(points.beta[:slots], points.alpha, strict=False)
-    ]
+    """dβ/dθ by input; NaN at a corner, where the formula does not hold."""
+    u = -points.beta[0] * points.alpha[0]
+    found = cases.map(_gradient, u, width=256, twins=False, mode=mode, names=names)
     return np.where((points.status == 0) & points.smooth, found, np.nan)
 
 
 def _gradient(case: Case, u: Array, mode: str, names: tuple[str, ...]) -> Array:
     """(∂g/∂θ)/|∇g| at the design point, through formulas and sizing."""
     problem = case.problem
-    # An input that a formula gives may have been set to another value, as a design does.
     given = problem.leaves(case.values)
-    if len(names) == 1 and names[0] in case.values:
-        given[names[0]] = case.values[names[0]]
 
     def margin(offsets: Array) -> Array:
         return _moved(problem, given, dict(zip(names, offsets, strict=True))).margin(mode)(u)

@@ -1,21 +1,30 @@
 """What design and calibration share: β of a mode or of the system, as a function of one input."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 from harborjax.analyses.base import Analysis, Results, Setting, option_node, require_known
 from harborjax.analyses.form import POINTS, Form
-from harborjax.analyses.sensitivity import beta_gradient
 from harborjax.analyses.system import System
 from harborjax.errors import InputError
 from harborjax.modelling.batch import Batch
+from harborjax.modelling.case import Case
+from harborjax.modelling.compiled_state import CompiledState
 from harborjax.modelling.model import Input
-from harborjax.reliability.points import reported_beta
+from harborjax.modelling.problem import TROUBLE
+from harborjax.reliability.design_points.surface import normalised
+from harborjax.reliability.points import DesignPoints, reported_beta
 
 SYSTEM = "system"
 # Without bounds, the search runs from the study's own value over this to that value times this.
 _REACH = 4.0
+# The step of a difference, relative to the input.
+_DIFFERENCE = 1e-6
 
 
 class Reliability(NamedTuple):
@@ -99,7 +108,7 @@ class Sizing(Analysis):
         assert isinstance(form, Form)
         if mode != SYSTEM:
             points = form.points(changed, mode)
-            slope = beta_gradient(changed, mode, points, (self.input,))[0, 0]
+            slope = self._slopes(changed, {mode: points})[mode][0]
             return Reliability(reported_beta(points), slope, points.count > 1)
         system, found = setting.analyses[SYSTEM], form.run(changed, {}, setting)
         assert isinstance(system, System)
@@ -109,12 +118,39 @@ class Sizing(Analysis):
             slope = (system.run(changed, moved, setting)["beta_system"] - beta) / step
         return Reliability(beta, slope, np.zeros(len(rows), bool))
 
+    def _slopes(self, cases: Batch, found: Mapping[str, DesignPoints]) -> dict[str, np.ndarray]:
+        """dβ/dx = (∂g/∂x)/|∇g| by mode and design point; NaN at a corner.
+
+        What g needs is differentiated exactly, and g itself by a central difference along that.
+        So the kernel of the search serves, and g is not compiled again.
+        """
+        tangents = cases.map(_tangents, name=self.input)
+        step = _DIFFERENCE * np.maximum(np.abs(cases.value(self.input)), 1e-3)
+
+        def shifted(sign: int) -> Batch:
+            def add(value: np.ndarray, tangent: np.ndarray) -> np.ndarray:
+                return value + sign * step * tangent if value.dtype.kind == "f" else value
+
+            each = {
+                n: jax.tree.map(add, cases.value(n), tangent) for n, tangent in tangents.items()
+            }
+            return replace(cases, each={**cases.each, **each})
+
+        slopes, sides = {}, [shifted(1), shifted(-1)]
+        for mode, points in found.items():
+            usable = np.isfinite(points.beta) & (points.status == 0) & points.smooth
+            (slot, row), slopes[mode] = np.nonzero(usable), np.full(usable.shape, np.nan)
+            if len(row):
+                u = -points.beta[slot, row] * points.alpha[slot, :, row].T
+                above, below = (CompiledState.of(each, mode).evaluate(row, u) for each in sides)
+                with np.errstate(all="ignore"):
+                    size = normalised((above[1] + below[1]) / 2)[1]
+                    slopes[mode][slot, row] = (above[0] - below[0]) / (2 * step[row]) / size
+        return slopes
+
     def _moved(self, cases: Batch, found: Results) -> tuple[Results, np.ndarray]:
-        """Every design point moved a small step along its exact derivative, and that step."""
-        slopes = {
-            mode: beta_gradient(cases, mode, points, (self.input,), len(points.beta))[:, 0]
-            for mode, points in found[POINTS].items()
-        }
+        """Every design point moved a small step along its derivative, and that step."""
+        slopes = self._slopes(cases, found[POINTS])
         steepest = np.fmax.reduce(np.abs(np.concatenate(list(slopes.values()))))
         step = 0.005 / np.maximum(steepest, 1e-300)
         points = {
@@ -123,3 +159,17 @@ class Sizing(Analysis):
         }
         beta = np.stack([reported_beta(each) for each in points.values()])
         return found | {POINTS: points, "beta": beta}, step
+
+
+def _tangents(case: Case, name: str) -> dict[str, Any]:
+    """The derivative by one input of each value that limit states need and that it reaches."""
+    problem = case.problem
+    reached = problem.graph.downstream([name])
+    names = [each for each in problem.kept if each in reached and each != TROUBLE]
+    fixed = {each: value for each, value in case.values.items() if each not in reached}
+
+    def values(x: Any) -> dict[str, Any]:
+        known = problem.graph.evaluate(names, fixed | {name: x})
+        return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), {n: known[n] for n in names})
+
+    return jax.jvp(values, (case.values[name],), (jnp.ones(()),))[1]

@@ -16,6 +16,7 @@ from harborjax.reliability.system import Joint, SystemProbability
 # Planes that together hold less than this share of the likeliest one's probability are left out
 # of the integral, whose own tolerance is ten times as much. Upper bounds still include them.
 _NEGLIGIBLE = 1e-5
+_FEW_CASES = 1024
 
 
 def union(cases: Batch, beta: np.ndarray, alpha: np.ndarray, joint: Joint) -> SystemProbability:
@@ -28,7 +29,11 @@ def union(cases: Batch, beta: np.ndarray, alpha: np.ndarray, joint: Joint) -> Sy
     beyond = np.cumsum(np.vstack([p, 0 * p[0]])[::-1], axis=0)[::-1]
     needed = np.sum(beyond > _NEGLIGIBLE * np.minimum(p[0], ndtr(beta[0])), axis=0)
     # Few distinct sizes mean few compilations.
-    sizes = np.minimum(np.where(needed <= 3, 3, -(-needed // 4) * 4), len(beta))
+    step = 8 if cases.total <= _FEW_CASES else 4
+    sizes = np.where(needed <= 3, 3, -(-needed // step) * step)
+    absent = ((0, max(sizes.max() - len(beta), 0)), (0, 0))
+    beta, beyond = np.pad(beta, absent, constant_values=np.inf), np.pad(beyond, absent)
+    alpha = np.pad(alpha, (*absent, (0, 0)))
     found = blank_system(beta.shape[1])
     for size in np.unique(sizes):
         rows = np.flatnonzero(sizes == size)

@@ -32,17 +32,21 @@ _SAFE_WHEN_WIDE = set(
     shift_right_logical sign slice sqrt square subtract tan tanh transpose while xor""".split()
 )
 # Narrow tiles run as fast by the older code generator, which compiles in half the time.
-_NARROW = 512
+_NARROW = 256
+_UNOPTIMISED = {"xla_backend_optimization_level": 0}
 _OLDER_EMITTER = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
 
 
-def compiled(lowered: jax.stages.Lowered, device: Any, width: int = 1) -> Any:
+def compiled(
+    lowered: jax.stages.Lowered, device: Any, width: int = 1, is_brief: bool = False
+) -> Any:
     """The executable, from the cache if the very same program was compiled before."""
     if device.platform != "cpu":
         return _compile(lowered, {})
     program = identify(lowered)
     options: dict[str, Any] = _ONE_THREAD | (_WIDE_VECTORS if is_safe_when_wide(program) else {})
     options |= _OLDER_EMITTER if width <= _NARROW else {}
+    options |= _OLDER_EMITTER | _UNOPTIMISED if is_brief else {}
     if program.is_opaque or not cache.is_on():
         return _compile(lowered, options)
     name = cache.name_for(program.digest, options, _platform())

@@ -96,7 +96,9 @@ class Stream:
         self._lanes = _aligned_copy(np.zeros((rows, self._width)))
         self._constants = jax.device_put(self._shared.arrays)
         arguments = self._constants, self._rows, common, self._lanes
-        self._executable = self._kernels.executable(self._key, self._width, kernel, *arguments)
+        self._executable = self._kernels.executable(
+            self._key, self._width, kernel, *arguments, calls=math.inf
+        )
 
 
 def _aligned_copy(array: np.ndarray) -> np.ndarray:

@@ -15,8 +15,11 @@ import numpy as np
 from harborjax.compute import activity
 from harborjax.compute.arrays import Array
 from harborjax.compute.compiler import compiled
+from harborjax.compute.traces import work_of
 
 T = TypeVar("T")
+# Operations that take well under a second even without the optimiser, which would take longer.
+_BRIEF = 3e7
 
 
 class Kernels:
@@ -24,7 +27,7 @@ class Kernels:
 
     def __init__(self, device: Any) -> None:
         self.device = device
-        self._is_warm = False
+        self._warm: set[Hashable] = set()
         self._placed: dict[int, tuple[Array, Array]] = {}
         # A GPU needs far wider tiles to keep its cores busy.
         self.widening = 1 if device.platform == "cpu" else 16
@@ -44,6 +47,7 @@ class Kernels:
         each: Any,
         rows: Array,
         width: int,
+        calls: float,
     ) -> Any:
         """`function(shared, each[..., row])` for every one of `rows`, stacked on a last axis.
 
@@ -64,7 +68,7 @@ class Kernels:
                     lanes = np.pad(lanes, (0, width - used), mode="edge")
                 tile = jax.tree.unflatten(tree, [leaf[..., lanes] for leaf in leaves])
                 if start == 0:
-                    executable = self.executable(key, width, batched, shared, tile)
+                    executable = self.executable(key, width, batched, shared, tile, calls=calls)
                     shared = jax.tree.map(self._on_device, shared)
                 results, result_tree = jax.tree.flatten(executable(shared, tile))
                 if start == 0:
@@ -81,11 +85,13 @@ class Kernels:
                     self._made[key] = make()
             return self._made[key]
 
-    def side_by_side(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    def side_by_side(
+        self, key: Hashable, function: Callable[[Any], Any], items: Sequence[Any]
+    ) -> list[Any]:
         """`function` of each item; the first time in threads, so that kernels compile at once."""
-        if self._is_warm:
+        if key in self._warm:
             return list(map(function, items))
-        self._is_warm = True
+        self._warm.add(key)
         with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as threads:
             return list(threads.map(function, items))
 
@@ -100,10 +106,20 @@ class Kernels:
         return placed[1]
 
     def executable(
-        self, key: Hashable, width: int, function: Callable[..., Any], *arguments: Any
+        self,
+        key: Hashable,
+        width: int,
+        function: Callable[..., Any],
+        *arguments: Any,
+        calls: float = 1,
     ) -> Any:
+        """`calls` is about how often the whole study will call it."""
         leaves, tree = jax.tree.flatten(arguments)
         key = (key, tree, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
-        return self.remember(
-            key, lambda: compiled(jax.jit(function).lower(*arguments), self.device, width)
-        )
+
+        def make() -> Any:
+            traced = jax.jit(function).trace(*arguments)
+            is_brief = calls * work_of(traced.jaxpr.jaxpr) < _BRIEF
+            return compiled(traced.lower(), self.device, width, is_brief)
+
+        return self.remember(key, make)

@@ -227,8 +227,13 @@ def _equations(equation: Any) -> Iterator[Any]:
             yield from _equations(inner)
 
 
-def _work(equation: Any) -> int:
+def work_of(jaxpr: Any) -> int:
+    """A rough count of operations; a loop of unknown length is taken to be long."""
+    return sum(_work(each, open_loop=1000) for each in jaxpr.eqns)
+
+
+def _work(equation: Any, open_loop: int = 10) -> int:
     inner = [each for jaxpr in jaxprs_in_params(equation.params) for each in jaxpr.eqns]
-    repeats = equation.params.get("length", 10 if equation.primitive.name == "while" else 1)
+    repeats = equation.params.get("length", open_loop if equation.primitive.name == "while" else 1)
     own = max((getattr(each.aval, "size", 1) for each in equation.outvars), default=1)
-    return repeats * sum(map(_work, inner)) if inner else own
+    return repeats * sum(_work(each, open_loop) for each in inner) if inner else own

@@ -14,6 +14,7 @@ from harborjax.modelling.graph import Values
 from harborjax.modelling.problem import TROUBLE, Problem
 
 WIDE = 4096
+_ANALYSES_IN_A_DESIGN = 20
 
 
 @dataclass(frozen=True)
@@ -93,9 +94,10 @@ class Batch:
         affordable = int(width / self.problem.model.cost) if self.shared or self.each else width
         width = 1 << (min(max(affordable, 1), self.total) - 1).bit_length()
         rows = np.arange(self.count) if rows is None else rows
+        calls = max(self.total / width, 1) * (_ANALYSES_IN_A_DESIGN if self.varied else 1)
         key = function, width, tuple(static.items())
         return self.kernels.map(
-            key, one, dict(self.shared), (dict(self.each), arguments), rows, width
+            key, one, dict(self.shared), (dict(self.each), arguments), rows, width, calls
         )
 
     def with_shared(self, name: str, value: Array) -> Self:

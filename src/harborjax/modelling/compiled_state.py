@@ -20,8 +20,9 @@ from harborjax.reliability.design_points.hasofer_lind import Iterate, hasofer_li
 
 # g as a function of a list of standard normal values, for one case.
 Margin = Callable[[Case], Callable[[Sequence[Array]], Array]]
-# Up to this much work in a study's scans, compiling a kernel for them would not repay itself.
-_LITTLE_WORK = 200_000
+# A study is large if the work of all its cases, for each step of the trace, is more than this.
+# Only then do further kernels repay their compiling.
+_WORK_PER_STEP = 2500
 _CHEAP = 250
 # A lane's number holds its case in these bits, and its branch in those above.
 _CASE_BITS = 40
@@ -60,7 +61,9 @@ class CompiledState:
         self._shared = Packing([leaves[i] for i in used if not by_case[i]], lanes=0)
         self._each = Packing([leaves[i] for i in used if by_case[i]], lanes=1)
         self._key, self._streams = (key, self._by_case), dict[Hashable, Stream]()
-        self._is_large = cases.total * (self.shape.work + 20 * size) > _LITTLE_WORK
+        self._is_large = cases.total * (self.shape.work + 20 * size) > _WORK_PER_STEP * len(
+            self._trace.steps
+        )
         # Stepping within the kernel saves calls, but makes every lane wait for the slowest.
         self._steps_within = self._is_large and self.shape.work < _CHEAP and self.shape.degree > 1
 

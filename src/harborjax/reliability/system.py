@@ -111,9 +111,10 @@ def _long_series(beta: Array, correlation: Array, bounds: tuple) -> tuple[Array,
     middle = (bounds[0] + bounds[1]) / 2
     likely = middle > 0.9
     loose = bounds[1] - bounds[0] > 1e-4 * middle
-    fails = only_if(loose & ~likely, lambda: _integral(beta, correlation, first_to_fail), middle)
-    survives = only_if(likely, lambda: _integral(beta, correlation, -np.ones((1, size))), 1 - fails)
-    return jnp.where(likely, 1 - survives, fails), survives
+    # One integral serves for either, since it is slow to compile. Survival is one event, repeated.
+    signs = jnp.where(likely, -1, first_to_fail)
+    found = only_if(loose | likely, lambda: _integral(beta, correlation, signs), middle)
+    return jnp.where(likely, 1 - found / size, found), jnp.where(likely, found / size, 1 - found)
 
 
 def _matrix(size: int, pairs: Array, diagonal: float) -> Array:

@@ -26,7 +26,8 @@ from harborjax.reliability.points import CAPACITY, SAME_POINT, DesignPoints
 # A study that can afford the thorough search everywhere can afford a few more digits too.
 _FINE_TOLERANCE = 1e-10
 _MOST_BRANCHES, _MOST_IN_QUADRIC = 256, 12
-_AUDITED, _AUDITS = 6, 3
+# An audit takes this many cases, or fewer if they would be more than this much work.
+_AUDITED, _AUDIT_WORK, _AUDITS = 6, 50_000, 3
 # Lanes are searched thoroughly this many variables at a time, which bounds the memory.
 _THOROUGH_CHUNK = 2048
 
@@ -101,11 +102,12 @@ def _searched_thoroughly(
 def _audited(g: Compiled, surface: Surface, found: Findings, unchecked: np.ndarray) -> Findings:
     """Cast rays in a sample of the unchecked lanes, and let the others learn from what they find."""
     thoroughly = partial(_searched_thoroughly, g)
+    count = min(max(_AUDIT_WORK // g.shape.work, 1), _AUDITED)
     for audit in range(_AUDITS):
         lanes = np.flatnonzero(unchecked)
         if not len(lanes):
             return found
-        spread = np.arange(audit * _AUDITED, (audit + 1) * _AUDITED) * (5**0.5 - 1) / 2 % 1
+        spread = np.arange(audit * count, (audit + 1) * count) * (5**0.5 - 1) / 2 % 1
         sample = lanes[np.unique((spread * len(lanes)).astype(int))]
         before, unchecked[sample] = take(found, sample), False
         after = thoroughly(*take((surface, found), sample), partial(quick_attempt, g))
