@@ -17,7 +17,7 @@ import jax
 import numpy as np
 import peer
 import xarray as xr
-from timing import CORES, command_cost, one_core, report, report_pairs, solving_pairs
+from timing import CORES, command_cost, one_core, report_pairs, solving_pairs
 
 import harborjax
 from harborjax.compute.process import dispatch_inline, tune_process
@@ -111,19 +111,6 @@ def whole_commands(folder, text, peer_seconds):
         report_pairs(f"Whole command, {len(CORES)} cores, {what}", each, detail)
 
 
-def start_up(folder, text):
-    small = text.replace("num = 100", "num = 5", 2).replace("num = 100", "num = 4")
-    times = defaultdict(list)
-    for turn, run in product(range(ROUNDS), RUNS):
-        imports = command_cost([sys.executable, "-c", "import jax, xarray, zarr"])[0]
-        seconds = whole_command(folder, small, f"hundred{turn}")[0]
-        times[run].append((seconds / imports, seconds, imports))
-    for run, each in times.items():
-        ratio, seconds, imports = np.median(each, axis=0)
-        what = f"100 cases over importing jax, xarray and zarr, {run}"
-        report(what, ratio, f"{seconds:.1f} s, {imports:.1f} s")
-
-
 def main(folder):
     text, study = STUDY.read_text("utf-8"), harborjax.Study.from_file(STUDY)
     whole_command(folder, text, "check")
@@ -131,7 +118,6 @@ def main(folder):
     modes = study._plan.problem.modes
     report_pairs("Three modes, warm, one core", solving_pairs(peer_seconds, study, modes))
     whole_commands(folder, text, peer_seconds)
-    start_up(folder, text)
     with one_core(), jax.enable_x64(True):
         where_the_time_goes(folder, study)
 

@@ -28,7 +28,7 @@ class PeerForm:
         self.function = ot.ParametricFunction(symbolic, list(indices), [1.0] * len(parameters))
         if is_program or "min(" in formula:
             evaluation = self.function.getEvaluation()
-            self.function.setGradient(ot.CenteredFiniteDifferenceGradient(1e-5, evaluation))
+            self.function.setGradient(ot.NonCenteredFiniteDifferenceGradient(1e-7, evaluation))
         self.origin = ot.Point(len(variables))
         self.solver = ot.AbdoRackwitz()
         self.solver.setStartingPoint(self.origin)

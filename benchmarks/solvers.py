@@ -53,29 +53,7 @@ def sliding():
     report_pairs("The same, beside Pystra", solving_pairs(pystra_seconds, study, ["sliding"]))
 
 
-def quay_wall():
-    """The peer makes one search. harborjax finds both design points of sliding."""
-    widths = np.linspace(16.5, 17, 2**16)
-    study = Study("quay_wall", sweep={"submerged_width": widths}, analysis=["form"])
-    k = "(7.554e-4 * exp(log(-log(0.5 * erfc(uk / 1.4142135623730951))) / 0.374))"
-    weight = "(733.876 + 1.1564*u1 + 3.5904*u2 + 19.86144*u3)"
-    sea, residual = "(20.9238 + 0.69714*us)", "(21.15618 + 0.9202248*ur)"
-    earth = f"(113.2 + 13.584*ue + 502.2*{k})"
-    holding = f"{weight} - 1.03*({residual}*b + 5.2) + 0.2679491924311227*{earth}"
-    water = f"0.515*({residual}*{residual} - {sea}*{sea}) + 0.6008333333333333*{k}*{sea}*{sea}"
-    formula = f"(0.636 + 0.0954*uf) * ({holding}) - {k}*{weight} - {earth} - ({water})"
-    solver = peer.PeerForm("uf u1 u2 u3 us ur uk ue".split(), ["b"], formula)
-    compare(
-        "Quay wall sliding, two design points",
-        study,
-        "sliding",
-        solver,
-        widths[:2000, None].tolist(),
-    )
-
-
 if __name__ == "__main__":
     tune_process()
     dispatch_inline()
     sliding()
-    quay_wall()

@@ -9,8 +9,6 @@ from contextlib import contextmanager
 import jax
 import psutil
 
-from harborjax.analyses.design_points import find_points
-
 CORES = sorted(os.sched_getaffinity(0))
 
 
@@ -48,7 +46,7 @@ def command_cost(arguments, **options):
     )
     while True:
         try:
-            status = process.wait(0.25)
+            status = process.wait(0.1)
             break
         except psutil.TimeoutExpired:
             pass
@@ -86,7 +84,7 @@ def solving_pairs(peer_seconds, study, modes, rounds=7):
         started = time.perf_counter()
         for batch in batches:
             for mode in modes:
-                find_points(batch, mode)
+                plan.setting.analyses["form"].points(batch, mode)
         return (time.perf_counter() - started) / plan.grid.case_count
 
     with one_core(), jax.enable_x64(True):

@@ -4,6 +4,7 @@ import pytest
 from support import quietly, shipped
 
 from harborjax import Status, Study
+from harborjax.analyses import design_points
 
 LINEAR = {"heel_pressure": "linear"}
 
@@ -133,7 +134,8 @@ def test_no_tension_agrees_with_openturns(wide):
         np.testing.assert_allclose(peer.nearest(solver, rows), ours.beta, atol=1e-4)
 
 
-def test_the_screen_finds_all_that_the_full_search_does(wide):
+def test_the_scan_finds_all_that_the_thorough_search_does(wide, monkeypatch):
+    monkeypatch.setattr(design_points, "_MOST_CASES", 0)
     screened = quietly(wide)
     searched = quietly(wide.replace(analysis={"form": {"search": "thorough"}}))
     assert (searched.design_point_count == 2).sum() > 10

@@ -239,15 +239,17 @@ QUICK = ("breakwater", "formulas")
 def test_every_kernel_lowers_for_cuda_without_a_host_callback(name, monkeypatch):
     compile_for_cpu, programs = Kernels.executable, {}
 
-    def also_for_cuda(self, key, width, function, *arguments):
+    def also_for_cuda(self, key, width, function, *arguments, **options):
         if key not in programs:
             traced = jax.jit(function).trace(*arguments)
             programs[key] = traced.lower(lowering_platforms=("cuda",)).as_text()
-        return compile_for_cpu(self, key, width, function, *arguments)
+        return compile_for_cpu(self, key, width, function, *arguments, **options)
 
     monkeypatch.setattr(Kernels, "executable", also_for_cuda)
-    study = shipped(name)
-    study._plan.evaluate(0)
+    plan = shipped(name)._plan
+    # Tiles as wide as a GPU's, where this machine can run them in reasonable time.
+    plan._constants("cpu").kernels.widening = 16 if name in QUICK else 1
+    plan.evaluate(0)
     assert programs and not any(
         "callback" in text or "lapack" in text for text in programs.values()
     )

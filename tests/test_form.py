@@ -145,7 +145,7 @@ def nearest_by_brute_force(g):
 
 @pytest.mark.parametrize("cubic", [False, True])
 def test_random_polynomials_in_a_large_sweep_get_their_nearest_point(cubic):
-    """More cases than are searched in full, so that the screen and its audit do the work."""
+    """More cases than are searched in full, so that the scan and its audit do the work."""
     table = np.random.default_rng(5).normal(size=(1100, 7)) * [1, 1, 0.15, 0.15, 0.2, 0.02, 0.02]
 
     def polynomial(c, x, y):

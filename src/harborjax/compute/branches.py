@@ -31,7 +31,7 @@ class Boundary(NamedTuple):
 
 
 class Branches:
-    """Those of the switches that at least `fewest` variables feed. Branch 0 is the function itself."""
+    """Of the switches that at least `fewest` variables feed. Branch 0 is the function itself."""
 
     def __init__(self, trace: Trace, fewest: int) -> None:
         self._trace = trace
@@ -40,8 +40,10 @@ class Branches:
             for step in trace.rough_steps
             if trace.feeders_of(step).bit_count() >= fewest and self.covers(step)
         ]
+        smooth = _with_slope(trace)
+        choices = [s for s in switches if s.name in _CHOICES and s.outputs[0] in smooth]
         # For each branch, the alternative that switches must take, by the number of their result.
-        self._forced = [{}, *_forced_paths(trace, [s for s in switches if s.name in _CHOICES])]
+        self._forced = [{}, *_forced_paths(trace, choices)]
         self.pieces = tuple(range(1, len(self._forced)))
         self._boundaries: dict[int, Boundary] = {}
         for step in switches:
@@ -89,6 +91,16 @@ class Branches:
         for number, difference in differences:
             value = jnp.where(branch == number, difference, value)
         return value
+
+
+def _with_slope(trace: Trace) -> set[int]:
+    """The values by which the function has a derivative, unlike those that only find an index."""
+    values = {trace.result}
+    for step in reversed(trace.random_steps):
+        is_real = any(each.aval.dtype.kind == "f" for each in step.equation.outvars)
+        if is_real and step.name != "stop_gradient" and not values.isdisjoint(step.outputs):
+            values.update(step.inputs)
+    return values
 
 
 def _is_among(branch: Array, numbers: list[int]) -> Array:

@@ -26,7 +26,8 @@ _ONE_THREAD = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 _WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512}
 _SAFE_WHEN_WIDE = set(
     """abs add and bitcast_convert broadcast_in_dim case clamp compare concatenate constant convert
-    cosh cosine sine sinh divide dynamic_slice dynamic_update_slice erf_inv erfc exponential exponential_minus_one floor
+    cosh cosine sine sinh
+    divide dynamic_slice dynamic_update_slice erf_inv erfc exponential exponential_minus_one floor
     fma gather iota is_finite log log_plus_one maximum minimum multiply negate not
     optimization_barrier or pad power reduce remainder reshape return rsqrt select shift_left
     shift_right_logical sign slice sqrt square subtract tan tanh transpose while xor""".split()

@@ -58,7 +58,7 @@ class Stream:
         self._executable: Any = None
 
     def __call__(self, cases: np.ndarray, common: Any, *lanes: np.ndarray) -> np.ndarray:
-        """`common` is a pytree for all lanes. The rows of `lanes` are stacked, as are the results."""
+        """`common` serves all lanes. The rows of `lanes` are stacked, as are the results."""
         width, count = self._width, len(cases)
         ends = np.cumsum([len(each) for each in lanes]).tolist()
         common = jax.tree.map(_aligned_copy, common)

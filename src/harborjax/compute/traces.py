@@ -27,8 +27,9 @@ _PERIODIC = {"sin", "cos"}
 _CURVED = {
     *("div", "pow", "integer_pow", "sqrt", "rsqrt", "cbrt", "exp", "exp2", "expm1", "log"),
     *("log1p", "logistic", "sinh", "cosh", "tanh", "atan", "asin", "acos", "asinh", "erf", "erfc"),
-    *("sin", "cos", "tan", "mul", "dot_general", "square", "custom_jvp_call", "custom_vjp_call"),
+    *("sin", "cos", "tan", "mul", "dot_general", "square"),
 }
+_CALLS = {"jit", "closed_call", "custom_jvp_call", "custom_vjp_call", "checkpoint", "remat2"}
 
 
 def joins_smoothly(function: F) -> F:
@@ -129,10 +130,7 @@ class Trace:
         def is_rough(step: Step) -> bool:
             if step.name == "select_n":
                 return bool(self.feeders[step.inputs[0]])
-            if step.name == "convert_element_type":
-                return step.equation.params["new_dtype"].kind != "f"
-            smooth = _LINEAR | _CURVED
-            return any(each.primitive.name not in smooth for each in _equations(step.equation))
+            return not all(map(_is_smooth, _equations(step.equation)))
 
         return [s for s in self.random_steps if not s.is_vouched_smooth and is_rough(s)]
 
@@ -146,10 +144,12 @@ class Trace:
         return [s for s in self.random_steps if not s.is_vouched_smooth and is_wavy(s)]
 
     @cached_property
-    def has_open_loop(self) -> bool:
-        """Whether a loop of unknown length rules out derivatives in reverse mode."""
-        within = (each for step in self.random_steps for each in _equations(step.equation))
-        return any(each.primitive.name == "while" for each in within)
+    def modes(self) -> str:
+        """Of automatic differentiation that it allows: "forward", "reverse" or "both"."""
+        names = {each.primitive.name for s in self.random_steps for each in _equations(s.equation)}
+        return (
+            "reverse" if "custom_vjp_call" in names else "forward" if "while" in names else "both"
+        )
 
     @cached_property
     def work(self) -> int:
@@ -217,6 +217,12 @@ def _degree(step: Step, degrees: list[float]) -> float:
     if name == "square" or (name == "integer_pow" and parameters["y"] > 0):
         return parameters.get("y", 2) * degrees[0]
     return math.inf
+
+
+def _is_smooth(equation: Any) -> bool:
+    if equation.primitive.name == "convert_element_type":
+        return equation.params["new_dtype"].kind == "f"
+    return equation.primitive.name in _LINEAR | _CURVED | _CALLS
 
 
 def _equations(equation: Any) -> Iterator[Any]:

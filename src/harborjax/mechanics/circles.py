@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 
 from harborjax.compute.arrays import Array
@@ -74,6 +75,7 @@ def chord_between(ground: Array, first: Array, last: Array) -> Chord:
     return Chord(x0, y0, jnp.maximum(x1 - x0, TINY), y1 - y0)
 
 
+@jax.jit
 def arc_at(geometry: Geometry, place: Array) -> Arc:
     """The arc at a place in the unit cube, which holds every arc that stays above the base.
 

@@ -132,7 +132,8 @@ def least_over_planes(
         return jnp.where(rising, bracket[0], middle), jnp.where(rising, middle, bracket[1])
 
     around = runs[jnp.maximum(best - 1, 0)], runs[jnp.minimum(best + 1, len(runs) - 1)]
-    smooth = jax.lax.fori_loop(0, _BISECTIONS, bisect, around)[0]
+    # At a smooth minimum, the plane's own movement changes nothing.
+    smooth = jax.lax.stop_gradient(jax.lax.fori_loop(0, _BISECTIONS, bisect, around)[0])
     # The minimum is often at a corner, on a plane that just clears the end of a layer.
     reach = jnp.minimum(layers.length, block.length)
     clearing = reach / jnp.maximum(block.height - layers.depth, reach / _RUNS[-1])

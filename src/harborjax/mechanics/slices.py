@@ -4,6 +4,7 @@ Moments are exact, and areas are integrated within each slice, so a wall, a load
 may fall anywhere in one. Coordinates and moments are taken from the centre of the circle.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -82,6 +83,8 @@ class Wetting(NamedTuple):
     flooded_share: Array  # of each slice's top
 
 
+# With `jit` it is traced once, though the searches call it in several places.
+@partial(jax.jit, static_argnames="count")
 def cut(geometry: Geometry, arc: Arc, count: int) -> Slices:
     """`count` slices, narrower where the arc is steep, with a side at each change of soil."""
     tops = jax.vmap(segments)(geometry.tops)

@@ -33,6 +33,7 @@ class Forces(NamedTuple):
     flooded_share: Array
 
 
+@jax.jit
 def forces_on(slices: Slices, section: Section) -> tuple[Forces, Array]:
     """The forces on the slices, and the driving force D.
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from harborjax.compute.arrays import Array
 from harborjax.compute.branches import Branches
+from harborjax.compute.derivatives import value_and_gradient
 from harborjax.compute.lanes import put
 from harborjax.compute.streams import Packing, Stream
 from harborjax.compute.traces import Trace
@@ -23,7 +24,9 @@ Margin = Callable[[Case], Callable[[Sequence[Array]], Array]]
 # A study is large if the work of all its cases, for each step of the trace, is more than this.
 # Only then do further kernels repay their compiling.
 _WORK_PER_STEP = 2500
+# The work of one evaluation below which a kernel's call costs more than g does.
 _CHEAP = 250
+_MOST_OUTPUTS = 12
 # A lane's number holds its case in these bits, and its branch in those above.
 _CASE_BITS = 40
 
@@ -52,7 +55,9 @@ class CompiledState:
 
         def traced() -> _Program:
             return _analysed(
-                Trace(lambda u, x: margin(Case(problem, x))(u), size, tree.unflatten(single))
+                Trace(
+                    lambda u, x: margin(Case(problem, x))(u), size, jax.tree.unflatten(tree, single)
+                )
             )
 
         self._trace, self._branches, self.shape = self._kernels.remember((key, tree), traced)
@@ -61,9 +66,10 @@ class CompiledState:
         self._shared = Packing([leaves[i] for i in used if not by_case[i]], lanes=0)
         self._each = Packing([leaves[i] for i in used if by_case[i]], lanes=1)
         self._key, self._streams = (key, self._by_case), dict[Hashable, Stream]()
-        self._is_large = cases.total * (self.shape.work + 20 * size) > _WORK_PER_STEP * len(
-            self._trace.steps
-        )
+        work = cases.total * (self.shape.work + 20 * size)
+        self._is_large = cases.total > 512 and work > _WORK_PER_STEP * len(self._trace.steps)
+        is_tiny = cases.total <= 16 and self.shape.work >= _CHEAP
+        self._widest = 2048 if self._is_large else 64 if is_tiny else 256
         # Stepping within the kernel saves calls, but makes every lane wait for the slowest.
         self._steps_within = self._is_large and self.shape.work < _CHEAP and self.shape.degree > 1
 
@@ -101,14 +107,15 @@ class CompiledState:
             return stream(case, probes, side[None])
         flat = jax.tree.map(lambda each: each.reshape(len(each), -1, 1), probes)
         found = np.empty((flat.points.shape[1], len(case)), np.float32)
-        for part in np.array_split(
-            np.arange(len(found)), 1 + found.size * len(flat.points) // 2**21
-        ):
+        count = min(len(found), 1 + found.size * len(flat.points) // 2**21)
+        for part in np.array_split(np.arange(len(found)), count):
             own = Probes(*(each[:, part] for each in flat))
             u = np.repeat(own.points[..., 0], len(case), axis=1)
             value, gradient = self.evaluate(np.tile(case, len(part)), u)
             value, gradient = value.reshape(len(part), -1), gradient.reshape(len(u), len(part), -1)
-            found[part] = squared_distance(value, gradient, side, own, len(self._branches) > 0)
+            found[part] = squared_distance(
+                value, list(gradient), side, own, len(self._branches) > 0
+            )
         return found
 
     def _iterated(self, case: np.ndarray, u: np.ndarray, steps: int, tolerance: float) -> Iterate:
@@ -120,10 +127,12 @@ class CompiledState:
             found = stream(own, limits, start, branches[None])
             return Iterate(found[size + 1 :] if limits else start, found[0], found[1 : size + 1])
 
-        found = run(slice(None), self._trace.has_open_loop)
+        found = run(slice(None), forward=self._trace.modes == "forward")
         # In reverse mode, a NaN slope on the unused side of a `where` spoils the whole gradient.
-        if self.shape.is_rough and not self._trace.has_open_loop and np.isnan(found.gradient.sum()):
-            spoilt = np.flatnonzero(np.isnan(found.gradient).any(axis=0) & _is_plain(found))
+        if self._trace.modes == "both" and np.isnan(found.gradient.sum()):
+            # Far out, overflow spoils it in either mode.
+            is_plain = np.isfinite(found.value) & (np.abs(found.u).max(axis=0) < 12)
+            spoilt = np.flatnonzero(np.isnan(found.gradient).any(axis=0) & is_plain)
             if len(spoilt):
                 found = jax.tree.map(np.copy, found)
                 put(found, spoilt, run(spoilt, forward=True))
@@ -132,11 +141,9 @@ class CompiledState:
     def _stream(self, name: Hashable, function: Callable[..., list[Array]], points: int) -> Stream:
         if name not in self._streams:
             # As many lanes as keep a kernel's work within the processor's cache.
-            lanes = 2**18 // self.shape.work if points == 1 else 2**18 // points
-            width = 1 << min(
-                max(lanes.bit_length() - 1, 4),
-                11 if self._is_large else 8,
-            )
+            work = self.shape.work
+            lanes = 2**18 // work if points == 1 else min(2**18 // points, 2**19 // work)
+            width = min(1 << max(lanes.bit_length() - 1, 4), self._widest)
             self._streams[name] = Stream(
                 self._kernels, (self._key, name), function, self._shared, self._each, width
             )
@@ -146,15 +153,15 @@ class CompiledState:
         self, forward: bool, shared: list, each: list, limits: list, lanes: Array
     ) -> list[Array]:
         used, size = self._used(shared, each), self.shape.size
+        ahead = range(size) if forward else self.shape.costly * (self._trace.modes == "both")
 
         def one(u: list[Array], used: list[Array], branch: Array) -> tuple:
-            ahead = range(size) if forward else self.shape.costly
-            return _differentiated(lambda u: self._branches.evaluate(u, used, branch), u, ahead)
+            return value_and_gradient(lambda u: self._branches.evaluate(u, used, branch), u, ahead)
 
         def evaluate(branch: Array, u: Array) -> tuple[Array, Array]:
             value, gradient = jax.vmap(one, (0, self._axes, 0))(list(u), used, branch)
             # XLA fuses whatever is stacked into one loop, which it cannot vectorise if it is long.
-            return value, jnp.stack(gradient) if limits else gradient
+            return value, jnp.stack(gradient) if limits or size > _MOST_OUTPUTS else gradient
 
         if limits:
             last = hasofer_lind(evaluate, lanes[-1], lanes[:size], *limits[0])
@@ -170,8 +177,8 @@ class CompiledState:
                 u = dict(zip((*costly, *others), (*fixed, *moving), strict=True))
                 return self._trace([u[i] for i in range(len(u))], used)
 
-            ahead = range(len(others) * self._trace.has_open_loop)
-            value, slopes = _differentiated(g, [probe.points[i] for i in others], ahead)
+            ahead = range(len(others) if self._trace.modes == "forward" else 0)
+            value, slopes = value_and_gradient(g, [probe.points[i] for i in others], ahead)
             by_variable = dict(zip(others, slopes, strict=True))
             gradient = [by_variable.get(i, 0.0) for i in range(self.shape.size)]
             return squared_distance(value, gradient, side, probe, len(self._branches) > 0)
@@ -198,53 +205,4 @@ class CompiledState:
 def _analysed(trace: Trace) -> _Program:
     # In a costly function, the scan along its axis must do for a switch that one variable feeds.
     branches = Branches(trace, fewest=1 if trace.work < _CHEAP else 2)
-    uneven = trace.rough_steps + trace.wavy_steps
-    feeders = set(map(trace.feeders_of, uneven))
-    kinked = tuple(i for i in range(trace.size) if 1 << i in feeders)
-    hidden = [step for step in uneven if not branches.covers(step)]
-    shape = Shape(
-        trace.size,
-        trace.degree,
-        bool(trace.rough_steps),
-        any(trace.feeders_of(step).bit_count() > 1 for step in hidden)
-        or len(branches.boundaries) > 1,
-        not trace.rough_steps and trace.degree_of_pieces <= 2,
-        trace.work,
-        trace.costly,
-        kinked,
-        branches.pieces,
-        branches.boundaries,
-    )
-    return _Program(trace, branches, shape)
-
-
-def _differentiated(
-    g: Callable[[list[Array]], Array], u: list[Array], forward: Sequence[int]
-) -> tuple[Array, list[Array]]:
-    """The value and the gradient: in forward mode by these variables, in reverse by the others."""
-    backward = [i for i in range(len(u)) if i not in forward]
-
-    def merged(first: Sequence[Array], second: Sequence[Array]) -> list[Array]:
-        by_index = dict(zip((*forward, *backward), (*first, *second), strict=True))
-        return [by_index[i] for i in range(len(u))]
-
-    def with_gradient(first: Sequence[Array]) -> tuple[Array, tuple]:
-        second = [u[i] for i in backward]
-        found = jax.value_and_grad(lambda x: g(merged(first, x)))(second) if second else None
-        value, gradient = found or (g(list(first)), [])
-        return value, (value, gradient)
-
-    if not forward:
-        return with_gradient([])[1]
-    if len(forward) == 1:
-        one = [u[forward[0]]], [jnp.ones(())]
-        _, slope, (value, gradient) = jax.jvp(lambda x: with_gradient([x]), *one, has_aux=True)
-        return value, merged([slope], gradient)
-    point = jnp.stack([u[i] for i in forward])
-    slopes, (value, gradient) = jax.jacfwd(with_gradient, has_aux=True)(point)
-    return value, merged(slopes, gradient)
-
-
-def _is_plain(found: Iterate) -> np.ndarray:
-    """Far out, overflow spoils a gradient in either mode."""
-    return np.isfinite(found.value) & (np.abs(found.u).max(axis=0) < 12)
+    return _Program(trace, branches, Shape.of(trace, branches))

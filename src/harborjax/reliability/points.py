@@ -31,13 +31,12 @@ class LimitState:
     size: int
 
     @cached_property
-    def is_rough(self) -> bool:
-        """Whether g may have a kink or a jump."""
-        return bool(Trace(lambda u, _: self.g(u), self.size, ()).rough_steps)
+    def trace(self) -> Trace:
+        return Trace(lambda u, _: self.g(u), self.size, ())
 
     def value_and_gradient(self, u: Array) -> tuple[Array, Array]:
         # Forward mode passes through loops, and takes no NaN from the unused side of a `where`.
-        if self.is_rough:
+        if self.trace.rough_steps and self.trace.modes != "reverse":
             gradient, value = jax.jacfwd(lambda u: (self.g(u),) * 2, has_aux=True)(u)
             return value, gradient
         return jax.value_and_grad(self.g)(u)

@@ -100,7 +100,7 @@ def _searched_thoroughly(
 
 
 def _audited(g: Compiled, surface: Surface, found: Findings, unchecked: np.ndarray) -> Findings:
-    """Cast rays in a sample of the unchecked lanes, and let the others learn from what they find."""
+    """Cast rays in a sample of the unchecked lanes, and let the others learn from them."""
     thoroughly = partial(_searched_thoroughly, g)
     count = min(max(_AUDIT_WORK // g.shape.work, 1), _AUDITED)
     for audit in range(_AUDITS):

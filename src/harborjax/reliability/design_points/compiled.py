@@ -1,13 +1,14 @@
 """What the search of many cases needs of a limit state. `modelling` compiles it."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
 from harborjax.compute.arrays import Array
-from harborjax.compute.branches import Boundary
+from harborjax.compute.branches import Boundary, Branches
 from harborjax.compute.lanes import namespace
+from harborjax.compute.traces import Trace
 from harborjax.reliability.design_points.hasofer_lind import Iterate
 
 
@@ -28,6 +29,25 @@ class Shape(NamedTuple):
     # The branches of g: the smooth pieces of `min` and its kin, and the sides of comparisons.
     pieces: tuple[int, ...]
     boundaries: tuple[Boundary, ...]
+
+    @classmethod
+    def of(cls, trace: Trace, branches: Branches) -> Self:
+        uneven = trace.rough_steps + trace.wavy_steps
+        feeders = set(map(trace.feeders_of, uneven))
+        uncovered = [trace.feeders_of(step) for step in uneven if not branches.covers(step)]
+        return cls(
+            size=trace.size,
+            degree=trace.degree,
+            is_rough=bool(trace.rough_steps),
+            # Comparisons are followed one at a time, so two that must hold together count too.
+            is_irregular=any(x.bit_count() > 1 for x in uncovered) or len(branches.boundaries) > 1,
+            is_tame=not trace.rough_steps and trace.degree_of_pieces <= 2,
+            work=trace.work,
+            costly=trace.costly,
+            kinked=tuple(i for i in range(trace.size) if 1 << i in feeders),
+            pieces=branches.pieces,
+            boundaries=branches.boundaries,
+        )
 
 
 class Probes(NamedTuple):

@@ -89,7 +89,7 @@ def find_corner(surface: Surface, start: Array, wanted: Array, slots: int, steps
         several = (holding > 1) | (length(picked(oldest, bundle.touching) - s.u) > 0)
         lean = xp.where(renewed | ~(oldest & s.renewing).any(axis=0), _LEAN, 3 * s.lean)
         lean = xp.where(lean > 2, _LEAN, lean)
-        # First lean to where that plane alone is safe; failing that, back toward where it was taken.
+        # Lean to where that plane alone is safe; failing that, back toward where it was taken.
         back = picked(oldest, bundle.touching) - target
         aside = xp.where(
             (holding > 1) & (lean < 2 * _LEAN), _toward(bundle, multipliers, oldest), back

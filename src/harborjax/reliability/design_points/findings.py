@@ -88,7 +88,7 @@ class Findings(NamedTuple):
 
     @property
     def unexplained(self) -> Point:
-        """The unfinished points, less those that would only lead to a known jump or corner again."""
+        """The unfinished points, less those that would only lead to a known jump or corner."""
         xp, points, loose = namespace(self.past), self.points, self.unfinished
         depth = loose.distance * dot(points.direction[:, None], loose.direction)
         behind = (points.kind[:, None] > SMOOTH) & (depth > 0.97 * points.distance[:, None])

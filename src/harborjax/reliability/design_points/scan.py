@@ -23,7 +23,7 @@ from harborjax.reliability.design_points.hints import (
     least_of_each,
 )
 from harborjax.reliability.design_points.lattice import Lattice, Profiles, lattice_for
-from harborjax.reliability.design_points.surface import Surface, dot, least, picked, unit
+from harborjax.reliability.design_points.surface import Surface, dot, least, length, picked, unit
 from harborjax.reliability.points import reach
 
 # Cases whose spheres are within this ratio share their points.
@@ -56,7 +56,7 @@ def scan(g: Compiled, surface: Surface, found: Findings) -> tuple[Findings, np.n
         found.nearest,
     )
     ranks = np.ceil(np.log(reach(nearest)) / np.log(_RADIUS_RATIO)).astype(np.int8)
-    radii, shares = _RADIUS_RATIO ** ranks.astype(float), np.linalg.norm(lattice.points, axis=0)
+    radii = _RADIUS_RATIO ** ranks.astype(float)
     units = lattice.points[:, lattice.on_sphere]
     valleys, suspects = [(np.zeros(0, int),) * 2], []
     for rank in np.flatnonzero(np.bincount(ranks)):
@@ -69,16 +69,7 @@ def scan(g: Compiled, surface: Surface, found: Findings) -> tuple[Findings, np.n
             for profiles in lattice.profiles:
                 place, lane = _valleys(squares, profiles, radius, known)
                 valleys.append((place, lanes[lane]))
-            for place in np.flatnonzero(~(lowest > 0) & (radius * shares < nearest[lanes].max())):
-                seen = (
-                    (found.past, squares[place] <= 0),
-                    (found.undefined, np.isnan(squares[place])),
-                )
-                for distances, is_seen in seen:
-                    np.minimum.at(distances, lanes[is_seen], radius * shares[place])
-            if np.isnan(lowest[lattice.on_sphere]).any():
-                place, lane = np.nonzero(np.isnan(squares[lattice.on_sphere]))
-                _note_undefined(surface, found, lanes[lane], units[:, place])
+            _note_contradictions(surface, found, lanes, squares, lowest, lattice, radius)
             near = ~(lowest[lattice.on_sphere] > radius**2 * (1 + _NEAR_MISS**2))
             place, lane, gap = _suspects(
                 squares[lattice.on_sphere[near]], units[:, near], radius, known
@@ -109,11 +100,27 @@ def around_nearest(surface: Surface, found: Findings) -> Findings:
     return follow_safely(surface, found, Hints(lanes, start[:, lanes]))
 
 
-def _note_undefined(surface: Surface, found: Findings, lane: np.ndarray, units: np.ndarray) -> None:
-    """A NaN on the sphere matters only if g is NaN within the design point's distance too."""
-    within = 0.9999 * found.points.distance[:, lane].min(axis=0)
-    is_nan = np.isnan(take(surface, lane).value(within * units))
-    np.minimum.at(found.undefined, lane[is_nan], within[is_nan])
+def _note_contradictions(
+    surface: Surface,
+    found: Findings,
+    lanes: np.ndarray,
+    squares: np.ndarray,
+    lowest: np.ndarray,
+    lattice: Lattice,
+    radius: float,
+) -> None:
+    """Note where g has failed, or is NaN, nearer than the design point."""
+    nearest = found.points.distance.take(lanes, axis=1).min(axis=0)
+    radii = radius * length(lattice.points)
+    for place in np.flatnonzero(~(lowest > 0) & (radii < nearest.max())):
+        np.minimum.at(found.past, lanes[squares[place] <= 0], radii[place])
+        np.minimum.at(found.undefined, lanes[np.isnan(squares[place])], radii[place])
+    # A NaN on the sphere matters only if g is NaN that way at the design point's distance too.
+    if np.isnan(lowest[lattice.on_sphere]).any():
+        places, own = np.nonzero(np.isnan(squares[lattice.on_sphere]))
+        within, units = 0.9999 * nearest[own], lattice.points[:, lattice.on_sphere[places]]
+        is_nan = np.isnan(take(surface, lanes[own]).value(within * units))
+        np.minimum.at(found.undefined, lanes[own[is_nan]], within[is_nan])
 
 
 def _valleys(
@@ -148,8 +155,8 @@ def _valleys(
                 valley[level] = valley[level - 1] + is_ridge
             own = np.where(is_known, valley.take(at * len(nearest) + every), np.int8(-1))
             unexplained |= reduce(np.logical_and, (valley != each for each in own), floors)
-        level, lane = np.divmod(np.flatnonzero(unexplained), len(nearest))
-        places.append(profiles.places[level, axis])
+        floor, lane = np.divmod(np.flatnonzero(unexplained), len(nearest))
+        places.append(profiles.places[floor, axis])
         lanes.append(lane)
     return np.concatenate(places), np.concatenate(lanes)
 

@@ -28,7 +28,7 @@ Method = Callable[[Surface, Array, Array, Point], Attempt]
 # The longest step of a descent near the median, in standard deviations.
 STRIDE = 3.0
 _ROUNDS, _STARTS = 3, 8
-_MOST_PIECES, _CORNER_STEPS = 24, 150
+_MOST_PIECES, _CORNER_STEPS = 24, 7
 
 
 class _Progress(NamedTuple):
@@ -71,7 +71,7 @@ def single_descent(surface: Surface, start: Array) -> DesignPoints:
 def corner_from(surface: Surface, start: Array, wanted: Array, slots: int | None = None) -> Point:
     """The point that the bundle method converges to, if any."""
     xp, room = namespace(start), slots or min(len(start) + 1, _MOST_PIECES)
-    corner = find_corner(surface, start, wanted, room, 24 if slots else _CORNER_STEPS)
+    corner = find_corner(surface, start, wanted, room, 24 if slots else _CORNER_STEPS * (room + 4))
     return Point(
         xp.where(corner.converged, length(corner.u), xp.inf),
         unit(xp.where(corner.converged, corner.u, 0)),
@@ -170,7 +170,7 @@ def _traced(state: LimitState) -> tuple[Surface, Array]:
     at_median = state.g(jnp.zeros(state.size))[None]
     side = jnp.where(at_median < 0, -1.0, 1.0)
     evaluate = jax.jit(lambda case, u: batched(u))
-    return Surface(evaluate, state.is_rough, jnp.zeros(1, int), side), at_median
+    return Surface(evaluate, bool(state.trace.rough_steps), jnp.zeros(1, int), side), at_median
 
 
 def _unexplained(rays: Rays, known: Point) -> Array:

@@ -4,6 +4,7 @@ The peer's formulas are functions of standard normal values, so it transforms no
 """
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 from peer import PeerForm
 
 from harborjax import Study
+from harborjax.structures.quay_wall import quay_wall as quay_wall_model
 
 STUDIES = Path(__file__).parents[1] / "studies"
 
@@ -69,10 +71,14 @@ def many():
 
 
 def quay_wall():
-    """The paper's wall in tonnes and metres, against the width that displaces water."""
+    """The paper's wall in tonnes and metres, against the width that displaces water.
+
+    Sliding alone, which has two design points. On overturning the peer always gives up.
+    """
+    model = quay_wall_model()
+    model = replace(model, limit_states={"sliding": model.limit_states["sliding"]}, outputs={})
     sweep = {"submerged_width": {"start": 16.5, "stop": 17, "num": 2**16}}
     k = "(7.554e-4 * exp(log(-log(0.5 * erfc(uk / 1.4142135623730951))) / 0.374))"
-    caisson, cap = "(554.356 + 1.1564*u1 + 19.86144*u3)", "(179.52 + 3.5904*u2)"
     weight = "(733.876 + 1.1564*u1 + 3.5904*u2 + 19.86144*u3)"
     sea, residual = "(20.9238 + 0.69714*us)", "(21.15618 + 0.9202248*ur)"
     earth = f"(113.2 + 13.584*ue + 502.2*{k})"
@@ -80,15 +86,10 @@ def quay_wall():
     still = f"0.515*({residual}*{residual} - {sea}*{sea})"
     dynamic = f"0.6008333333333333*{k}*{sea}*{sea}"
     sliding = f"(0.636 + 0.0954*uf)*({net} + {drag}) - {k}*{weight} - {earth} - {still} - {dynamic}"
-    inertia = f"{k}*(10.5*{caisson} + 22.25*{cap})"
-    tipping = f"10.4*{net} + 18.8*{drag} - {inertia} - 8.02*{earth} - 10.5*{still} - 8.4*{dynamic}"
     names = "uf u1 u2 u3 us ur uk ue".split()
     return Problem(
-        Study("quay_wall", sweep=sweep, analysis=["form"]),
-        {
-            "sliding": PeerForm(names, ["b"], sliding),
-            "overturning": PeerForm(names[1:], ["b"], tipping),
-        },
+        Study(model, sweep=sweep, analysis=["form"]),
+        {"sliding": PeerForm(names, ["b"], sliding)},
     )
 
 
