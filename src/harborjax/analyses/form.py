@@ -18,6 +18,7 @@ from harborjax.analyses.base import (
 )
 from harborjax.analyses.unions import union
 from harborjax.compute.arrays import Array
+from harborjax.compute.lanes import take
 from harborjax.errors import InputError
 from harborjax.modelling.batch import Batch
 from harborjax.modelling.case import Case
@@ -150,8 +151,8 @@ def multipoint(cases: Batch, points: DesignPoints, pf: np.ndarray) -> np.ndarray
     combined = pf.copy()
     rows = np.flatnonzero((points.status == 0) & (points.count > 1))
     if len(rows):
-        beta = mattering(points)[:, rows]
-        alpha = np.nan_to_num(points.alpha[..., rows])
+        points = points if len(rows) == len(pf) else take(points, rows)
+        beta, alpha = mattering(points), np.where(np.isnan(points.alpha), 0, points.alpha)
         beyond = union(cases, np.where(np.isnan(beta), np.inf, np.abs(beta)), alpha, "exact").pf
         # Where the median fails, the points bound safe regions, and it is those that unite.
         combined[rows] = np.where(beta[0] < 0, 1 - beyond, beyond)

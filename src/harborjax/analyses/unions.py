@@ -21,6 +21,8 @@ _FEW_CASES = 1024
 
 def union(cases: Batch, beta: np.ndarray, alpha: np.ndarray, joint: Joint) -> SystemProbability:
     """`beta` is by plane and case, inf for an absent plane; `alpha` by plane, variable and case."""
+    if len(beta) <= 3:
+        return _of_few(cases, beta, alpha, joint)
     from scipy.special import ndtr
 
     order = np.argsort(beta, axis=0)
@@ -39,8 +41,7 @@ def union(cases: Batch, beta: np.ndarray, alpha: np.ndarray, joint: Joint) -> Sy
         rows = np.flatnonzero(sizes == size)
         b, a = beta[:size, rows], alpha[:size, :, rows]
         if size <= 3:
-            rho = {(i, j): np.sum(a[i] * a[j], axis=0) for i, j in combinations(range(size), 2)}
-            part = union_of_three(cases, list(b), rho, joint)
+            part = _of_few(cases, b, a, joint)
         else:
             part = cases.detached(len(rows)).map(_of_many, b, a, width=4, joint=joint)
         for _, upper in (part.first_order, part.ditlevsen):
@@ -65,6 +66,12 @@ def union_of_three(
 def blank_system(count: int) -> SystemProbability:
     rows = list(np.empty((6, count)))
     return SystemProbability(rows[0], rows[1], (rows[2], rows[3]), (rows[4], rows[5]))
+
+
+def _of_few(cases: Batch, beta: np.ndarray, alpha: np.ndarray, joint: Joint) -> SystemProbability:
+    pairs = combinations(range(len(beta)), 2)
+    rho = {(i, j): np.einsum("vc,vc->c", alpha[i], alpha[j]) for i, j in pairs}
+    return union_of_three(cases, list(beta), rho, joint)
 
 
 def _of_three(case: Case, beta: list[Array], rho: list[Array], joint: Joint) -> SystemProbability:

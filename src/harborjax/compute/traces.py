@@ -6,7 +6,7 @@ which variables feed its costly part. It can also be evaluated on any one of its
 
 import math
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, reduce, wraps
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -113,15 +113,18 @@ class Trace:
     def feeders_of(self, step: Step) -> int:
         return reduce(operator.or_, (self.feeders[i] for i in step.inputs), 0)
 
-    @cached_property
-    def degree(self) -> float:
-        """As a polynomial in the variables; infinite for anything else."""
-        return self._degree(in_pieces=False)
+    def degree(self, variables: Iterable[int], of_pieces: bool = False) -> float:
+        """As a polynomial in these variables; infinite for anything else.
 
-    @cached_property
-    def degree_of_pieces(self) -> float:
-        """The same, of whatever a `where` chooses among."""
-        return self._degree(in_pieces=True)
+        With `of_pieces`, it is that of whatever a `where` chooses among.
+        """
+        degrees: dict[int, float] = dict.fromkeys(variables, 1)
+        for step in self.random_steps:
+            own = [degrees.get(i, 0) for i in step.inputs]
+            own[0] = 0 if of_pieces and step.name == "select_n" else own[0]
+            if any(own):
+                degrees |= dict.fromkeys(step.outputs, _degree(step, own))
+        return degrees.get(self.result, 0)
 
     @cached_property
     def rough_steps(self) -> list[Step]:
@@ -167,14 +170,6 @@ class Trace:
             if self.work > 150 and 4 * sum(w for bits, w in works if bits & others) < self.work:
                 return tuple(sorted(ranked[:count]))
         return ()
-
-    def _degree(self, in_pieces: bool) -> float:
-        degrees: dict[int, float] = dict.fromkeys(range(self.size), 1)
-        for step in self.random_steps:
-            operands = step.inputs[1:] if in_pieces and step.name == "select_n" else step.inputs
-            own = [0.0] * (len(step.inputs) - len(operands)) + [degrees.get(i, 0) for i in operands]
-            degrees |= dict.fromkeys(step.outputs, _degree(step, own))
-        return degrees.get(self.result, 0)
 
     def _inline(
         self, closed: Any, inputs: Sequence[int], is_vouched: bool, steps: list[Step]

@@ -142,7 +142,7 @@ class CompiledState:
         if name not in self._streams:
             # As many lanes as keep a kernel's work within the processor's cache.
             work = self.shape.work
-            lanes = 2**18 // work if points == 1 else min(2**18 // points, 2**19 // work)
+            lanes = 2**19 // work if points == 1 else min(2**18 // points, 2**19 // work)
             width = min(1 << max(lanes.bit_length() - 1, 4), self._widest)
             self._streams[name] = Stream(
                 self._kernels, (self._key, name), function, self._shared, self._each, width

@@ -11,6 +11,8 @@ from harborjax.compute.lanes import namespace
 from harborjax.compute.traces import Trace
 from harborjax.reliability.design_points.hasofer_lind import Iterate
 
+_MOST_EXAMINED = 32
+
 
 class Shape(NamedTuple):
     """What the trace of g reveals."""
@@ -20,8 +22,9 @@ class Shape(NamedTuple):
     is_rough: bool
     # Whether several variables together feed ripples, or kinks that are not among the branches.
     is_irregular: bool
-    # Whether g is made of quadratic pieces that join smoothly.
+    # Whether g is made of quadratic pieces that join smoothly; and the variables in which it is.
     is_tame: bool
+    tame: tuple[int, ...]
     work: int
     # The few variables that feed most of the work; and those that feed a kink by themselves.
     costly: tuple[int, ...]
@@ -35,13 +38,20 @@ class Shape(NamedTuple):
         uneven = trace.rough_steps + trace.wavy_steps
         feeders = set(map(trace.feeders_of, uneven))
         uncovered = [trace.feeders_of(step) for step in uneven if not branches.covers(step)]
+        every = range(trace.size)
+
+        def is_tame(variables: Sequence[int]) -> bool:
+            is_smooth = not any(bits >> i & 1 for bits in feeders for i in variables)
+            return is_smooth and trace.degree(variables, of_pieces=True) <= 2
+
         return cls(
             size=trace.size,
-            degree=trace.degree,
+            degree=trace.degree(every),
             is_rough=bool(trace.rough_steps),
             # Comparisons are followed one at a time, so two that must hold together count too.
             is_irregular=any(x.bit_count() > 1 for x in uncovered) or len(branches.boundaries) > 1,
-            is_tame=not trace.rough_steps and trace.degree_of_pieces <= 2,
+            is_tame=is_tame(every),
+            tame=tuple(i for i in every if trace.size <= _MOST_EXAMINED and is_tame([i])),
             work=trace.work,
             costly=trace.costly,
             kinked=tuple(i for i in range(trace.size) if 1 << i in feeders),

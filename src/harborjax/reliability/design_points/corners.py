@@ -135,7 +135,8 @@ def _with_plane(s: _State, plane: Plane) -> tuple[_Bundle, Array]:
         excess > xp.where(is_same_piece, 0, 0.2 * xp.minimum(angle, 2) * age) + 1e-12
     )
     likest = least(xp.where(used, length(old.normals - normal), xp.inf))
-    renews = used & likest & s.renewing & (angle < 5 * age)
+    is_close = xp.where(likest, angle < 5 * age, (angle < age) & (s.lean > _LEAN))
+    renews = s.renewing & is_close
     # From first choice to last, the slot is the renewed one, a free one, one of the same piece,
     # the oldest that holds nothing, and the likest.
     rank = xp.where(old.multipliers > 0, angle, -age)

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from harborjax.compute.arrays import Array
-from harborjax.compute.lanes import namespace
+from harborjax.compute.lanes import namespace, select
 from harborjax.reliability.design_points.surface import dot, least, picked
 from harborjax.reliability.points import SAME_POINT, DesignPoints, reach, status_code
 from harborjax.reliability.status import Status
@@ -132,6 +132,9 @@ def by_distance(slots: Point) -> Point:
     if len(slots.distance) == 1:
         return slots
     xp = namespace(slots.distance)
+    if len(slots.distance) == 2:
+        swapped = jax.tree.map(lambda each: each[::-1], slots)
+        return select(slots.distance[1] < slots.distance[0], swapped, slots)
     order = xp.argsort(slots.distance, axis=0, stable=True)
     return jax.tree.map(
         lambda each: xp.take_along_axis(each, order[:, None] if each.ndim == 3 else order, axis=0),

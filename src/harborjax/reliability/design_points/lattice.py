@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harborjax.reliability.design_points.compiled import Probes
+from harborjax.reliability.design_points.compiled import Probes, Shape
 from harborjax.reliability.design_points.rays import directions
 
 # Steps from the median to the sphere: at the least, and for a variable that feeds a kink.
@@ -33,16 +33,17 @@ class Lattice(NamedTuple):
 
 
 @cache
-def lattice_for(
-    size: int, costly: tuple[int, ...], kinked: tuple[int, ...], is_tame: bool
-) -> Lattice:
-    """A tame limit state has no narrow valleys, so the sphere alone serves."""
-    fine = sorted({*costly, *kinked})
-    coarse = _COARSE if costly else min(max(30 // size, _COARSE), _FINE)
+def lattice_for(shape: Shape) -> Lattice:
+    size, costly = shape.size, shape.costly
+    # Where g is tame it has no narrow valley, so the ends of the axis serve.
+    tame = list(range(size) if shape.is_tame else shape.tame)
+    fine = sorted({*costly, *shape.kinked} - set(tame))
+    others = [i for i in range(size) if i not in (*fine, *tame)]
+    coarse = min(max(30 // size, _COARSE), _FINE)
     points: list[np.ndarray] = []
     held, profiles = [], []
-    for axes, steps in ((fine, _FINE), ([i for i in range(size) if i not in fine], coarse)):
-        levels = np.arange(-steps, steps + 1, 2 * steps if is_tame else 1) / steps
+    for axes, count in ((fine, 2 * _FINE + 1), (others, 2 * coarse + 1), (tame, 2)):
+        levels = np.arange(1 - count, count, 2) / (count - 1)
         places = len(points) + np.arange(len(levels) * len(axes)).reshape(len(levels), len(axes))
         points += [level * (np.arange(size) == axis) for level in levels for axis in axes]
         held += axes * len(levels)
@@ -58,13 +59,13 @@ def lattice_for(
     order = np.concatenate([each + each[:1] * (-len(each) % _COLUMNS) for each in rows.values()])
     place, variables = np.unique(order, return_index=True)[1], np.arange(size)[:, None]
     ordered, axis = every[order].T.copy(), np.array(held + [-1] * len(scattered))[order]
-    free = (variables != axis) & ~np.isin(variables, costly)
-    pull = ordered * ((variables == axis) & ~np.isin(variables, fine))
+    free = ((variables != axis) | np.isin(variables, tame)) & ~np.isin(variables, costly)
+    pull = ordered * ((variables == axis) & np.isin(variables, others))
     return Lattice(
         Probes(*(each.reshape(size, -1, _COLUMNS) * 1.0 for each in (ordered, free, pull))),
         ordered,
         axis,
-        [each._replace(places=place[each.places]) for each in profiles if not is_tame],
+        [each._replace(places=place[each.places]) for each in profiles if len(each.levels) > 2],
         place[on_sphere],
     )
 

@@ -51,10 +51,7 @@ def scan(g: Compiled, surface: Surface, found: Findings) -> tuple[Findings, np.n
 
     Also gives the lanes in which the surface is near on too many sides to follow them all.
     """
-    lattice, nearest = (
-        lattice_for(g.shape.size, g.shape.costly, g.shape.kinked, g.shape.is_tame),
-        found.nearest,
-    )
+    lattice, nearest = lattice_for(g.shape), found.nearest
     ranks = np.ceil(np.log(reach(nearest)) / np.log(_RADIUS_RATIO)).astype(np.int8)
     radii = _RADIUS_RATIO ** ranks.astype(float)
     units = lattice.points[:, lattice.on_sphere]
@@ -189,6 +186,18 @@ def _is_unexplained(gap: np.ndarray, cosine: np.ndarray, distance: np.ndarray) -
     return cosine * (1 - cosine / 4) + gap < (distance - 1 / 4).astype(gap.dtype)
 
 
+def _leading_elsewhere(g: Compiled, surface: Surface, found: Findings, hints: Hints) -> Hints:
+    """Less those that two steps turn toward a known point. Where g is costly, that saves time."""
+    if not len(hints.lane):
+        return hints
+    gradient = g.iterate(surface.case[hints.lane], hints.start, 2, 0).gradient
+    heading = unit(gradient * -surface.side[hints.lane])
+    known = take(found.points, hints.lane)
+    return hints.where(
+        ~((dot(known.direction, heading) > 0.95) & (known.distance < np.inf)).any(axis=0)
+    )
+
+
 def _from_sphere(
     g: Compiled,
     surface: Surface,
@@ -202,13 +211,14 @@ def _from_sphere(
     for tried in range(_MOST_TRIED):
         if not len(suspects.lane):
             break
-        known, unit = take(found.points, suspects.lane), units.take(suspects.place, axis=1)
+        known, toward = take(found.points, suspects.lane), units.take(suspects.place, axis=1)
         distances = known.distance / radii[suspects.lane]
-        is_open = _is_unexplained(suspects.gap, dot(known.direction, unit), distances).all(axis=0)
+        is_open = _is_unexplained(suspects.gap, dot(known.direction, toward), distances).all(axis=0)
         is_open &= (suspects.gap == 0) | (tried < _NEAR_MISSES_TRIED)
         suspects = take(suspects, np.flatnonzero(is_open))
         lanes, places, _ = take(suspects, least_of_each(suspects.lane, suspects.gap, len(radii)))
         hints = Hints(lanes, radii[lanes] * units.take(places, axis=1))
+        hints = _leading_elsewhere(g, surface, found, hints) if g.shape.costly else hints
         found, chosen[lanes] = follow(g, surface, found, hints, are_vague=True), places
         suspects = take(suspects, np.flatnonzero(~is_alike[suspects.place, chosen[suspects.lane]]))
     return found, np.bincount(suspects.lane, minlength=len(radii)) > 0

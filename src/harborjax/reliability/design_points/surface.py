@@ -86,6 +86,8 @@ def normalised(gradient: Array) -> tuple[Array, Array]:
 
 def least(values: Array) -> Array:
     """A mask of the first least value along the first axis."""
+    if isinstance(values, np.ndarray) and len(values) > values.shape[1]:
+        return np.arange(len(values))[:, None] == values.argmin(axis=0)
     lowest = values == values.min(axis=0)
     if namespace(values) is not np:
         return lowest & (lowest.cumsum(axis=0) == 1)
