@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from scipy import optimize
 from support import normal, quietly, solve, standard
 
+import harborjax
 from harborjax import Status, Study
 from harborjax.analyses import design_points
 from harborjax.compute.activity import compiling
@@ -153,3 +154,14 @@ def test_compiling_is_announced_once_to_whoever_is_waiting(place, tmp_path, monk
         return sys.stderr.getvalue().count("Compiling")
 
     assert [said(), said()] == [place != "script", 0]
+
+
+def test_the_solver_for_one_case_finds_corners_and_jumps_plainly_and_under_jit(x64):
+    def solved(drop):
+        g = "max(2 - x1, 2 - x2 + 0.1 * x1**2) - drop * (x1 + x2 < -3)"
+        found = harborjax.form(g, standard(2), {"drop": drop})
+        return found.beta, found.status
+
+    for solve_for in (solved, jax.jit(solved)):
+        assert float(solve_for(0.0)[0]) == pytest.approx(np.hypot(2, 2.4), abs=1e-5)
+        assert solve_for(9.0)[1] == Status.DISCONTINUOUS

@@ -12,23 +12,27 @@ import jax.numpy as jnp
 import numpy as np
 
 from harborjax.analyses.base import require_known
+from harborjax.analyses.design_points import find_points
 from harborjax.analyses.form import Form
 from harborjax.analyses.sampling import Sampling
 from harborjax.compute.arrays import Array
-from harborjax.compute.compiler import call_compiled
+from harborjax.compute.compiler import call_compiled, is_under_transformation
 from harborjax.compute.lanes import only_if
+from harborjax.compute.tiles import Kernels
 from harborjax.errors import InputError
 from harborjax.modelling import checks
 from harborjax.modelling.assembly import assemble
+from harborjax.modelling.batch import Batch
 from harborjax.modelling.case import Case
+from harborjax.modelling.compiled_state import CompiledState
 from harborjax.modelling.model import Model, Rule
-from harborjax.modelling.problem import TROUBLE
+from harborjax.modelling.problem import TROUBLE, Problem
 from harborjax.modelling.tables import validated
 from harborjax.probability import normal
 from harborjax.reliability import implicit, system
 from harborjax.reliability.design_points.thorough import search as full_search
 from harborjax.reliability.design_points.thorough import search_once
-from harborjax.reliability.points import DesignPoints, reported_beta
+from harborjax.reliability.points import CAPACITY, DesignPoints, reported_beta
 from harborjax.reliability.sampling import choice
 from harborjax.reliability.sampling.estimate import Estimate, Goal, unsampled
 from harborjax.reliability.second_order import FORMULAS, second_order
@@ -78,9 +82,9 @@ def form(
     options = validated(Form, {"search": search, "start": dict(start or {})})
     options.check_start(list(variables))
 
-    def solve(case: Case) -> FormResult:
+    def solve(case: Case, known: DesignPoints | None) -> FormResult:
         names, state = case.problem.variables, case.limit_state(_MODE, whole=True)
-        points, point_beta = _points(case, options)
+        points, point_beta = _points(case, options, known)
         fixed, found = reported_beta(points), points.status == 0
         fixed_alpha = jnp.where(found, points.alpha[0], jnp.nan)
         # At a corner the formula for the derivative does not hold.
@@ -105,7 +109,9 @@ def form(
             by_name(jnp.where(jnp.isnan(point_beta), jnp.nan, points.alpha.T)),
         )
 
-    found = _solve(solve, limit_state, variables, parameters, correlation)
+    found = _solve(
+        solve, limit_state, variables, parameters, correlation, searches=search != "single"
+    )
     # Combining points is slow to compile, so it is left out when it is known not to be needed.
     if isinstance(found.design_point_count, jax.core.Tracer) or found.design_point_count > 1:
         with jax.enable_x64(True):
@@ -124,8 +130,8 @@ def sorm(
 ) -> SormResult:
     """FORM corrected for curvature; NaN at a corner, or where the surface bends too far."""
 
-    def solve(case: Case) -> SormResult:
-        points, beta = _points(case, Form())
+    def solve(case: Case, known: DesignPoints | None) -> SormResult:
+        points, beta = _points(case, Form(), known)
         combined = _multipoint(normal.cdf(-beta[0]), beta, points.alpha)
         state = case.limit_state(_MODE, whole=True)
         alpha = points.alpha.at[0].set(
@@ -140,7 +146,7 @@ def sorm(
         pf, index = (dict(zip(FORMULAS, each, strict=True)) for each in found)
         return SormResult(pf, index, points.status)
 
-    return _solve(solve, limit_state, variables, parameters, correlation)
+    return _solve(solve, limit_state, variables, parameters, correlation, searches=True)
 
 
 def fosm(
@@ -152,7 +158,7 @@ def fosm(
 ) -> Array:
     """The mean-value index: the margin's mean over its standard deviation, to first order."""
 
-    def solve(case: Case) -> Array:
+    def solve(case: Case, _: None) -> Array:
         case.problem.require_fixed_moments()
         return jnp.where(case.values[TROUBLE], jnp.nan, case.mean_value_beta(_MODE))
 
@@ -175,12 +181,12 @@ def sample(
     asked = validated(Sampling, options)
     goal = Goal(asked.target_cov, asked.max_samples)
 
-    def solve(case: Case, seed: Array) -> Estimate:
+    def solve(case: Case, known: DesignPoints | None, seed: Array) -> Estimate:
         live = case.limit_state(_MODE, whole=True)
         state, valid = implicit.frozen(live), case.values[TROUBLE] == 0
         guide = choice.Guide(None, None, jnp.zeros(()), jnp.bool(False))
         if asked.needs():
-            guide = choice.guide_of(jnp, full_search(state), searched=True)
+            guide = choice.guide_of(jnp, known or full_search(state), searched=True)
 
         def run(name: str, wanted: Array, budget: Array) -> Estimate:
             def draw() -> Estimate:
@@ -195,7 +201,9 @@ def sample(
             status=jnp.where(valid, found.status, jnp.int8(SamplingStatus.INVALID_INPUT)),
         )
 
-    return _solve(solve, limit_state, variables, parameters, correlation, seed)
+    return _solve(
+        solve, limit_state, variables, parameters, correlation, seed, searches=bool(asked.needs())
+    )
 
 
 def system_probability(
@@ -233,14 +241,14 @@ def system_probability(
     return _unless_32_bit(found)
 
 
-def _points(case: Case, options: Form) -> tuple[DesignPoints, Array]:
+def _points(case: Case, options: Form, known: DesignPoints | None) -> tuple[DesignPoints, Array]:
     """The design points, and β of those that matter."""
     state = implicit.frozen(case.limit_state(_MODE, whole=True))
     if options.search == "single":
         start = case.standard_point(case.problem.variables, options.start)
         points = search_once(state, jax.lax.stop_gradient(start))
     else:
-        points = full_search(state)
+        points = known or full_search(state)
     status = jnp.where(case.values[TROUBLE], case.values[TROUBLE], points.status)
     points = points._replace(status=status, count=points.count * (status == 0))
     beta = jnp.where(jnp.arange(len(points.beta)) < points.count, points.beta, jnp.nan)
@@ -262,7 +270,9 @@ def _solve(
     parameters: Parameters,
     correlation: Correlation,
     *more: Any,
+    searches: bool = False,
 ) -> T:
+    """`solve(case, design points, *more)`. It is left to find the points itself if they are None."""
     if not variables:
         raise InputError("variables", "is empty. Give at least one random variable.")
     with jax.enable_x64(True):
@@ -271,10 +281,34 @@ def _solve(
         )
         checks.trace(problem, {})
         leaves = {name: jnp.asarray(value, float) for name, value in problem.constants.items()}
+        known = _as_in_a_study(problem, leaves) if searches else None
         found = call_compiled(
-            lambda leaves, *more: solve(problem.prepare(leaves), *more), leaves, *more
+            lambda leaves, *more: solve(problem.prepare(leaves), *more), leaves, known, *more
         )
     return _unless_32_bit(found)
+
+
+def _as_in_a_study(problem: Problem, leaves: dict[str, Array]) -> DesignPoints | None:
+    """A study's search compiles far less, and looks further, but it cannot itself be traced."""
+    size = len(problem.variables)
+
+    def margin(case: Case) -> Any:
+        return case.margin(_MODE, problem.variables)
+
+    def at_median(leaves: dict[str, Array]) -> Any:
+        case = problem.prepare(leaves)
+        return margin(case)(jnp.zeros(size)), case.values[TROUBLE]
+
+    if is_under_transformation(at_median, leaves):
+        return None
+    cases = Batch(problem, Kernels(jax.devices()[0]), 1, 1, jax.device_get(leaves), {}).prepared()
+    points = find_points(cases, CompiledState(cases, _MODE, margin, size), thorough=True)
+    points = jax.tree.map(lambda each: each[..., 0], points)
+    spare = (0, CAPACITY - len(points.beta))
+    return points._replace(
+        beta=np.pad(points.beta, spare, constant_values=np.nan),
+        alpha=np.pad(points.alpha, (spare, (0, 0)), constant_values=np.nan),
+    )
 
 
 def _unless_32_bit(found: T) -> T:

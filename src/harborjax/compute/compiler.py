@@ -70,12 +70,19 @@ def call_compiled(function: Callable[..., Any], *arguments: Any) -> Any:
     It is traced every time, so a changed global or closure is never missed.
     """
     traced = jax.jit(function).trace(*arguments)
-    if any(
-        isinstance(x, jax.core.Tracer)
-        for x in jax.tree.leaves((arguments, traced.jaxpr.consts, jnp.zeros(()) + 0))
-    ):
+    if _is_transformed(traced, arguments):
         return jax.jit(function)(*arguments)
     return compiled(traced.lower(), jax.devices()[0])(*arguments)
+
+
+def is_under_transformation(function: Callable[..., Any], *arguments: Any) -> bool:
+    """Whether this call would be part of a caller's own `jit`, `vmap` or `grad`."""
+    return _is_transformed(jax.jit(function).trace(*arguments), arguments)
+
+
+def _is_transformed(traced: Any, arguments: tuple) -> bool:
+    values = jax.tree.leaves((arguments, traced.jaxpr.consts, jnp.zeros(()) + 0))
+    return any(isinstance(each, jax.core.Tracer) for each in values)
 
 
 @lru_cache

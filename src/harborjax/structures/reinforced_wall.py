@@ -174,7 +174,7 @@ def _margin(balance: Callable[..., Balance], *values: Any) -> Array:
 
 
 def _of_layer(index: Array, values: Array) -> Array:
-    # Unlike indexing, this is plainly linear, which spares a smooth mode the full search.
+    # Unlike indexing, this is plainly linear, so the search can tell that the mode is smooth.
     return jnp.sum(values * (jnp.arange(len(values)) == index))
 
 

@@ -136,13 +136,14 @@ def _with_plane(s: _State, plane: Plane) -> tuple[_Bundle, Array]:
     )
     likest = least(xp.where(used, length(old.normals - normal), xp.inf))
     is_close = xp.where(likest, angle < 5 * age, (angle < age) & (s.lean > _LEAN))
-    renews = s.renewing & is_close
+    is_copy = angle < 1e-5
+    renews = s.renewing & xp.where(is_copy.any(axis=0), is_copy, is_close)
     # From first choice to last, the slot is the renewed one, a free one, one of the same piece,
     # the oldest that holds nothing, and the likest.
     rank = xp.where(old.multipliers > 0, angle, -age)
     rank = xp.where(likest & is_same_piece, -1e6, rank)
     rank = xp.where(~used | misleads, -1e9, rank)
-    slot = least(xp.where(renews | (likest & (angle < 1e-5)), -xp.inf, rank))
+    slot = least(xp.where(renews | is_copy, -xp.inf, rank))
     bundle = _Bundle(
         xp.where(slot[:, None], normal, old.normals),
         xp.where(slot, offset - dot(normal, s.u), xp.where(misleads, -xp.inf, old.constants)),

@@ -88,7 +88,7 @@ def attempt(
     beta = xp.where(good, xp.maximum(result.beta, 0), xp.inf)
     point = Point(beta, xp.where(good, -result.normal, 0), xp.zeros(len(beta), np.int8))
     absent = Point.absent(start)
-    if not surface.is_rough:
+    if not _may_be_sharp(surface):
         return Attempt(point, absent, result.past_distance)
 
     # A descent that ended well may still have passed a nearer corner on its way.
@@ -140,7 +140,7 @@ def search_along_rays(
 
 def finish(surface: Surface, found: Findings, wanted: Array) -> Findings:
     """Follow each unfinished point that might matter along its jump, or into its corner."""
-    if not surface.is_rough:
+    if not _may_be_sharp(surface):
         return found
     xp, size = namespace(wanted), found.points.direction.shape[1]
 
@@ -162,6 +162,11 @@ def finish(surface: Surface, found: Findings, wanted: Array) -> Findings:
         return found._replace(points=points, unfinished=loose), state[1]
 
     return iterate(follow, may_matter, (found, wanted), surface, CAPACITY)[0]
+
+
+def _may_be_sharp(surface: Surface) -> bool:
+    """A narrow peak throws a descent off as a kink does. Allowing for one costs only compiling."""
+    return surface.is_rough or isinstance(surface.side, np.ndarray)
 
 
 def _traced(state: LimitState) -> tuple[Surface, Array]:

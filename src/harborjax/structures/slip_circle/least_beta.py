@@ -2,7 +2,7 @@
 
 A rough β finds the valleys. In each, the circle and its design point then move together: trial
 circles are ranked by β linearised at the current point, which takes a Hasofer-Lind step with the
-best of them. This only chooses circles; the β that is reported comes from the full FORM search.
+best of them. This only chooses circles; the β that is reported comes from FORM's own search.
 """
 
 from collections.abc import Callable
