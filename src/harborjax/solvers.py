@@ -272,7 +272,7 @@ def _solve(
     *more: Any,
     searches: bool = False,
 ) -> T:
-    """`solve(case, design points, *more)`. It is left to find the points itself if they are None."""
+    """`solve(case, design points, *more)`, which must search if the points are None."""
     if not variables:
         raise InputError("variables", "is empty. Give at least one random variable.")
     with jax.enable_x64(True):
