@@ -25,6 +25,8 @@ class Setting(NamedTuple):
     analyses: Mapping[str, "Analysis"]
     seed: int
     cases: int
+    # The swept inputs and the model's outputs, whose names the results hold.
+    own_names: frozenset[str] = frozenset()
 
 
 def option_node(analysis: str, option: str) -> str:

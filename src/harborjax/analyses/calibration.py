@@ -189,7 +189,7 @@ class _Family:
         """Anchored at the mean factors of designs that just reach the target; and their α."""
         rows, problem = np.flatnonzero(weight), self.cases.problem
         exact = self.cases.with_inputs({self.options.input: ideal[rows]}, rows).prepared()
-        found = self.setting.analyses["form"].run(exact, {}, self.setting)
+        found = self.setting.analyses["form"].unchecked(exact)
         modes = np.array([problem.modes.index(each) for each in self.options.modes(self.setting)])
         governing, each = modes[found["beta"][modes].argmin(axis=0)], np.arange(len(rows))
         characteristic = characteristic_values(exact).T

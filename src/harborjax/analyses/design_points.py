@@ -27,7 +27,7 @@ def descend_once(cases: Batch, g: CompiledState, start: np.ndarray) -> DesignPoi
 
     def descend(rows: np.ndarray) -> DesignPoints:
         at_median = g.evaluate(rows, np.zeros((len(start), len(rows))))[0]
-        surface = Surface(g.evaluate, False, rows, np.where(at_median < 0, -1.0, 1.0))
+        surface = Surface.about_median(g.evaluate, False, rows, at_median)
         with np.errstate(all="ignore"):
             return single_descent(surface, start[:, rows])
 

@@ -6,8 +6,9 @@ from typing import Literal
 
 import jax.numpy as jnp
 import numpy as np
+from pydantic import Field
 
-from harborjax.analyses import design_points
+from harborjax.analyses import check, design_points
 from harborjax.analyses.base import (
     LARGEST_BLOCK,
     Analysis,
@@ -26,6 +27,7 @@ from harborjax.modelling.compiled_state import CompiledState
 from harborjax.modelling.model import Output
 from harborjax.modelling.problem import Problem
 from harborjax.probability import normal
+from harborjax.reliability.check.neighbours import Checked
 from harborjax.reliability.points import DesignPoints, reported_beta
 from harborjax.reliability.status import Status
 
@@ -38,6 +40,10 @@ class Form(Analysis):
     search: Literal["auto", "thorough", "single"] = "auto"
     start: dict[str, float] = {}  # noqa: RUF012 (pydantic copies defaults)
     second_point: bool = False
+    wants_check: bool = Field(default=True, alias="check")
+
+    def is_checked(self, setting: Setting) -> bool:
+        return self.wants_check and not check.taken_names(setting)
 
     def check(self, setting: Setting) -> None:
         self.check_start(setting.problem.variables)
@@ -70,11 +76,16 @@ class Form(Analysis):
             arrays["second_alpha"] = Output("1", "α of the second design point", dims=_BY_VARIABLE)
         if setting.problem.correlated:
             arrays["importance"] = Output("1", "signed importance factor", dims=_BY_VARIABLE)
-        return arrays
+        return arrays | (check.arrays(check.OF_MODES, setting) if self.is_checked(setting) else {})
 
     def notes(self, setting: Setting) -> list[str]:
         single = 'With search = "single", β may belong to a design point that is not the nearest.'
-        return [single] * (self.search == "single")
+        taken = [
+            f"FORM is not checked, as the study has its own '{name}'. Rename that for a check."
+            for name in check.taken_names(setting)
+        ]
+        unchecked = "With check = false, nothing tests FORM's flat surface: Pf may be far off."
+        return [single] * (self.search == "single") + (taken if self.wants_check else [unchecked])
 
     def block_size(self, setting: Setting) -> int:
         return 2048 if self.search == "thorough" else LARGEST_BLOCK
@@ -90,6 +101,10 @@ class Form(Analysis):
         return design_points.descend_once(cases, g, start)
 
     def run(self, cases: Batch, earlier: Results, setting: Setting) -> Results:
+        results = self.unchecked(cases)
+        return results | (checked(cases, results, setting) if self.is_checked(setting) else {})
+
+    def unchecked(self, cases: Batch) -> Results:
         problem = cases.problem
         found = cases.kernels.side_by_side(Form, partial(self.points, cases), problem.modes)
         points = dict(zip(problem.modes, found, strict=True))
@@ -122,6 +137,21 @@ class Form(Analysis):
         if problem.correlated:
             results["importance"] = np.stack([cases.map(Case.importance, each) for each in alpha])
         return results
+
+
+def checked(cases: Batch, results: Results, setting: Setting) -> Results:
+    """The check's arrays, for the results of FORM."""
+
+    def of_mode(index: int) -> Checked:
+        mode, flat = (
+            cases.problem.modes[index],
+            (results[x][index] for x in ("beta", "pf_multipoint")),
+        )
+        return check.of_mode(cases, mode, results[POINTS][mode], *flat, setting.seed)
+
+    found = cases.kernels.side_by_side(Checked, of_mode, range(len(cases.problem.modes)))
+    whole = Checked(*map(np.stack, zip(*found, strict=True)))
+    return check.named(check.OF_MODES, whole, results["beta"])
 
 
 def active_rows(problem: Problem, mode: str) -> list[int]:

@@ -110,12 +110,12 @@ class Sizing(Analysis):
             points = form.points(changed, mode)
             slope = self._slopes(changed, {mode: points})[mode][0]
             return Reliability(reported_beta(points), slope, points.count > 1)
-        system, found = setting.analyses[SYSTEM], form.run(changed, {}, setting)
+        system, found = setting.analyses[SYSTEM], form.unchecked(changed)
         assert isinstance(system, System)
-        beta = system.run(changed, found, setting)["beta_system"]
+        beta = system.unchecked(changed, found, setting)["beta_system"]
         moved, step = self._moved(changed, found)
         with np.errstate(invalid="ignore"):
-            slope = (system.run(changed, moved, setting)["beta_system"] - beta) / step
+            slope = (system.unchecked(changed, moved, setting)["beta_system"] - beta) / step
         return Reliability(beta, slope, np.zeros(len(rows), bool))
 
     def _slopes(self, cases: Batch, found: Mapping[str, DesignPoints]) -> dict[str, np.ndarray]:

@@ -100,15 +100,37 @@ class Trace:
         alter: Callable[[Step, list[Array], Array], Array] | None = None,
     ) -> Array:
         """Evaluate on the `used` leaves; `alter(step, operands, result)` may replace a result."""
+        return self._follow(self.steps, variables, used, alter)[self.result]
+
+    def fixed_operands(self, marked: Sequence[bool]) -> list[int]:
+        """The values that meet random ones, and that follow from the marked `used` leaves."""
+        reached = {self.size + i for i, each in zip(self.used, marked, strict=True) if each}
+        for step in self.steps:
+            if not self.feeders_of(step) and not reached.isdisjoint(step.inputs):
+                reached.update(step.outputs)
+        met = {self.result, *(i for step in self.random_steps for i in step.inputs)}
+        return sorted(reached & met)
+
+    def are_arguments(self, numbers: Sequence[int]) -> bool:
+        return {number - self.size for number in numbers} <= set(self.used)
+
+    def fixed_values(self, numbers: Sequence[int], used: Sequence[Array]) -> list[Array]:
+        """These values, which no variable feeds."""
+        known = self._follow([s for s in self.steps if not self.feeders_of(s)], (), used, None)
+        return [known[number] for number in numbers]
+
+    def _follow(
+        self, steps: list[Step], variables: Sequence[Array], used: Sequence[Array], alter: Any
+    ) -> dict[int, Array]:
         known = self._constants | dict(enumerate(variables))
         known |= {self.size + i: leaf for i, leaf in zip(self.used, used, strict=True)}
-        for step in self.steps:
+        for step in steps:
             operands = [known[i] for i in step.inputs]
             results = step.apply(operands)
             if alter and len(results) == 1:
                 results = [alter(step, operands, results[0])]
             known.update(zip(step.outputs, results, strict=True))
-        return known[self.result]
+        return known
 
     def feeders_of(self, step: Step) -> int:
         return reduce(operator.or_, (self.feeders[i] for i in step.inputs), 0)

@@ -1,10 +1,13 @@
 """A batch of cases, over which an analysis maps pure functions of one case."""
 
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any, Self
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from harborjax.compute.arrays import Array
@@ -12,6 +15,7 @@ from harborjax.compute.tiles import Kernels
 from harborjax.modelling.case import Case
 from harborjax.modelling.graph import Values
 from harborjax.modelling.problem import TROUBLE, Problem
+from harborjax.modelling.variables import marginal_node
 
 WIDE = 4096
 _ANALYSES_IN_A_DESIGN = 20
@@ -130,5 +134,21 @@ class Batch:
 
 
 def _evaluate(case: Case, names: tuple[str, ...]) -> dict[str, Any]:
-    values = case.problem.graph.evaluate(names, case.values)
+    values = case.problem.graph.evaluate(names, _with_tables(case, names))
     return {name: values[name] for name in names}
+
+
+def _with_tables(case: Case, names: tuple[str, ...]) -> Values:
+    """Like distributions solve for their quantiles together, as each takes long to compile."""
+    graph, values, alike = case.problem.graph, case.values, defaultdict(list)
+    wanted = set(graph.upstream(names, stop=values)) - values.keys()
+    for name, variable in case.problem.specifications.items():
+        if variable.family in ("gamma", "beta") and marginal_node(name) in wanted:
+            alike[graph.nodes[marginal_node(name)].compute].append(marginal_node(name))
+    for build, group in alike.items():
+        if build and len(group) > 1:
+            needs = [graph.nodes[each].needs for each in group]
+            known = graph.evaluate([need for each in needs for need in each], values)
+            built = jax.vmap(build)(*jnp.array([[known[x] for x in each] for each in needs]).T)
+            values = known | {x: jax.tree.map(itemgetter(i), built) for i, x in enumerate(group)}
+    return values

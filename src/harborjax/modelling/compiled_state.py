@@ -70,6 +70,7 @@ class CompiledState:
         self._is_large = cases.total > 512 and work > _WORK_PER_STEP * len(self._trace.steps)
         is_tiny = cases.total <= 16 and self.shape.work >= _CHEAP
         self._widest = 2048 if self._is_large else 64 if is_tiny else 256
+        self._has_value_kernel = self._is_large
         # Stepping within the kernel saves calls, but makes every lane wait for the slowest.
         self._steps_within = self._is_large and self.shape.work < _CHEAP and self.shape.degree > 1
 
@@ -83,6 +84,30 @@ class CompiledState:
 
     def evaluate(self, case: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self._iterated(case, u, 1, 0)[1:]
+
+    def values(self, case: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """Without the gradient; by a kernel of its own only where that repays its compiling."""
+        if not len(case):
+            return np.zeros(0)
+        if self._has_value_kernel:
+            return self._stream("values", self._values, 1)(case, None, u)[0]
+        return self._stepped(case, u, 1, 0, forward=self._trace.modes == "forward").value
+
+    def traits(self) -> list[np.ndarray]:
+        """Rows of the numbers, differing from case to case, that meet the random values in g."""
+        trace, own = self._trace, self._trace.fixed_operands(self._by_case)
+
+        def kernel(shared: list, each: list, _: None, __: Array) -> list[Array]:
+            def one(used: list[Array]) -> Array:
+                return jnp.concatenate([jnp.ravel(x) * 1.0 for x in trace.fixed_values(own, used)])
+
+            return [jax.vmap(one, (self._axes,), -1)(self._used(shared, each)).astype(float)]
+
+        rows = list(self._each.arrays.values())
+        if rows and not trace.are_arguments(own):
+            count = rows[0].shape[1]
+            rows = [self._stream("traits", kernel, 1)(np.arange(count), None, np.zeros((1, count)))]
+        return [row for each in rows for row in each]
 
     def iterate(self, case: np.ndarray, u: np.ndarray, steps: int, tolerance: float) -> Iterate:
         if self._steps_within:
@@ -119,15 +144,7 @@ class CompiledState:
         return found
 
     def _iterated(self, case: np.ndarray, u: np.ndarray, steps: int, tolerance: float) -> Iterate:
-        def run(lanes: Any, forward: bool) -> Iterate:
-            start, size = u[:, lanes], self.shape.size
-            own, branches = case[lanes] & (1 << _CASE_BITS) - 1, case[lanes] >> _CASE_BITS
-            limits = [np.array([steps, tolerance], float)] * self._steps_within
-            stream = self._stream(forward, partial(self._descend, forward), 1)
-            found = stream(own, limits, start, branches[None])
-            return Iterate(found[size + 1 :] if limits else start, found[0], found[1 : size + 1])
-
-        found = run(slice(None), forward=self._trace.modes == "forward")
+        found = self._stepped(case, u, steps, tolerance, forward=self._trace.modes == "forward")
         # In reverse mode, a NaN slope on the unused side of a `where` spoils the whole gradient.
         if self._trace.modes == "both" and np.isnan(found.gradient.sum()):
             # Far out, overflow spoils it in either mode.
@@ -135,8 +152,22 @@ class CompiledState:
             spoilt = np.flatnonzero(np.isnan(found.gradient).any(axis=0) & is_plain)
             if len(spoilt):
                 found = jax.tree.map(np.copy, found)
-                put(found, spoilt, run(spoilt, forward=True))
+                put(
+                    found, spoilt, self._stepped(case[spoilt], u[:, spoilt], steps, tolerance, True)
+                )
         return found
+
+    def _stepped(
+        self, case: np.ndarray, u: np.ndarray, steps: int, tolerance: float, forward: bool
+    ) -> Iterate:
+        own, branches, size = case & (1 << _CASE_BITS) - 1, case >> _CASE_BITS, self.shape.size
+        limits = [np.array([steps, tolerance], float)] * self._steps_within
+        stream = self._stream(forward, partial(self._descend, forward), 1)
+        found = stream(own, limits, u, branches[None])
+        return Iterate(found[size + 1 :] if limits else u, found[0], found[1 : size + 1])
+
+    def _values(self, shared: list, each: list, _: None, u: Array) -> list[Array]:
+        return [jax.vmap(self._trace, (0, self._axes))(list(u), self._used(shared, each))]
 
     def _stream(self, name: Hashable, function: Callable[..., list[Array]], points: int) -> Stream:
         if name not in self._streams:

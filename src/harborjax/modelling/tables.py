@@ -19,9 +19,10 @@ class Table(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in data if isinstance(data, Mapping) else ():
-            if key not in cls.model_fields:
-                context = {"key": str(key), "mend": suggest(str(key), cls.model_fields)}
+            if key not in known:
+                context = {"key": str(key), "mend": suggest(str(key), known)}
                 raise PydanticCustomError("unknown_key", "unknown key. {mend}", context)
         return data
 

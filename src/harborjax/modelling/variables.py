@@ -1,6 +1,7 @@
 """Random variables: a study's keys merged over the model's own, and the conditions on them."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -122,9 +123,6 @@ def distribution_nodes(variable: Variable) -> dict[str, Node]:
     apart = {*families.CHARACTERISTIC_KEYS, *["nominal"] * sizing_only}
     used = [key for key in keys if key not in apart]
 
-    def build(*values: Array) -> Marginal:
-        return families.build_marginal(variable.family, dict(zip(used, values, strict=True)))
-
     def annual_value(period: Array, *values: Array) -> Array:
         annual = {key: x for key, x in zip(used, values, strict=True) if key != "years"}
         u = normal.quantile(1 - 1 / period, 1 / period)
@@ -134,7 +132,7 @@ def distribution_nodes(variable: Variable) -> dict[str, Node]:
         return marginal.from_normal(normal.quantile(probability, 1 - probability))
 
     marginal, characteristic = marginal_node(name), characteristic_node(name)
-    needs = tuple(map(variable.node, used))
+    needs, build = tuple(map(variable.node, used)), _builder(variable.family, tuple(used))
     nodes = {marginal: Node(where, needs, build), characteristic: Node(where, (name,), SAME, True)}
     if "characteristic" in keys:
         nodes[characteristic] = Node(where, (variable.node("characteristic"),), SAME, True)
@@ -150,6 +148,12 @@ def distribution_nodes(variable: Variable) -> dict[str, Node]:
     if "mean" in keys:
         return nodes | {name: Node(where, (variable.node("mean"),), SAME)}
     return nodes | {name: Node(where, (marginal,), _centre)}
+
+
+@cache
+def _builder(family: str, keys: tuple[str, ...]) -> Callable[..., Marginal]:
+    """One function for all the variables that are given alike, so that they can share a kernel."""
+    return lambda *values: families.build_marginal(family, dict(zip(keys, values, strict=True)))
 
 
 def _centre(marginal: Marginal) -> Array:

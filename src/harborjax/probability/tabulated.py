@@ -144,6 +144,7 @@ def _to_normal(tail: LogTail, t: Array, shapes: Array) -> Array:
     return normal.quantile(below, above)
 
 
+@partial(jax.jit, static_argnums=(0, 1))
 def _table(tail: LogTail, density: LogDensity, shapes: Array, bracket: tuple) -> Array:
     """The quantile t and its first two derivatives by the knot number."""
     u = _KNOTS

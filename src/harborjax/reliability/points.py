@@ -21,6 +21,8 @@ CAPACITY = 8
 _MATTERS = 2 * math.log(100)
 # The cosine above which two design points count as one.
 SAME_POINT = 0.99
+# FORM agrees with another method if their β are within this.
+AGREEMENT = 0.07
 
 
 @dataclass(frozen=True)

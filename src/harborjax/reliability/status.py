@@ -36,3 +36,13 @@ class Sampler(IntEnum):
     MONTE_CARLO = 1
     IMPORTANCE = 2
     SUBSET = 3
+
+
+class CheckStatus(IntEnum):
+    """How the check of a failure probability ended. Only CONVERGED can be trusted."""
+
+    CONVERGED = 0
+    PENDING = 1
+    INVALID_INPUT = 2
+    INCONCLUSIVE = 3
+    UNDEFINED = 4

@@ -48,9 +48,8 @@ class Plan:
             }
             self.problem = self._assemble(replace(model, derived={**model.derived, **formulas}))
             self.problem.label(top.units)
-            self.setting = Setting(
-                self.problem, analyses, top.seed, math.prod(map(len, self.axes.values()))
-            )
+            count, own = math.prod(map(len, self.axes.values())), {*self.swept, *model.outputs}
+            self.setting = Setting(self.problem, analyses, top.seed, count, frozenset(own))
             self._prepared_bytes = checks.trace(self.problem, self.swept)
             _check_analyses(self.setting, list(top.variables))
             self._computed = lay_out(self.setting, self.axes, self.table)

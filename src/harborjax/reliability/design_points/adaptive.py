@@ -36,7 +36,7 @@ def search_cases(g: Compiled, case: np.ndarray, everywhere: bool) -> DesignPoint
     """The design points of these cases. With `everywhere`, all get the thorough search."""
     with np.errstate(all="ignore"):
         at_median, gradient = g.evaluate(case, np.zeros((g.shape.size, len(case))))
-        surface = Surface(g.evaluate, g.shape.is_rough, case, np.where(at_median < 0, -1.0, 1.0))
+        surface = Surface.about_median(g.evaluate, g.shape.is_rough, case, at_median)
         median = Plane(np.abs(at_median), *normalised(surface.side * gradient))
         found, is_proved = _first_points(g, surface, median, everywhere)
         is_quadric = g.shape.degree == 2 and g.shape.size <= _MOST_IN_QUADRIC

@@ -36,6 +36,12 @@ class Surface:
     def __init__(self, evaluate: Evaluate, is_rough: bool, case: Array, side: Array) -> None:
         self.evaluate, self.is_rough, self.case, self.side = evaluate, is_rough, case, side
 
+    @classmethod
+    def about_median(
+        cls, evaluate: Evaluate, is_rough: bool, case: Array, at_median: Array
+    ) -> Self:
+        return cls(evaluate, is_rough, case, namespace(at_median).where(at_median < 0, -1.0, 1.0))
+
     def value(self, u: Array) -> Array:
         return self.side * self.evaluate(self.case, u)[0]
 

@@ -28,7 +28,7 @@ Method = Callable[[Surface, Array, Array, Point], Attempt]
 # The longest step of a descent near the median, in standard deviations.
 STRIDE = 3.0
 _ROUNDS, _STARTS = 3, 8
-_MOST_PIECES, _CORNER_STEPS = 24, 7
+_MOST_PIECES, _SIDES_OF_A_PEAK, _CORNER_STEPS = 24, 4, 7
 
 
 class _Progress(NamedTuple):
@@ -40,10 +40,14 @@ class _Progress(NamedTuple):
 def search(state: LimitState) -> DesignPoints:
     """Every design point of one traced case that can be found, nearest first."""
     surface, at_median = _traced(state)
-    found = Findings.none(jnp.zeros((state.size, 1)), CAPACITY)
-    wanted = ~jnp.isnan(at_median)
-    found = finish(surface, search_along_rays(surface, found, wanted), wanted)
-    return jax.tree.map(lambda each: each[..., 0], conclude(found, at_median))
+    return jax.tree.map(lambda each: each[..., 0], search_lanes(surface, state.size, at_median))
+
+
+def search_lanes(surface: Surface, size: int, at_median: Array) -> DesignPoints:
+    """The same for each lane of a surface in `size` variables."""
+    xp = namespace(at_median)
+    found, wanted = Findings.none(xp.zeros((size, len(at_median))), CAPACITY), ~xp.isnan(at_median)
+    return conclude(finish(surface, search_along_rays(surface, found, wanted), wanted), at_median)
 
 
 def search_once(state: LimitState, start: Array) -> DesignPoints:
@@ -70,7 +74,9 @@ def single_descent(surface: Surface, start: Array) -> DesignPoints:
 
 def corner_from(surface: Surface, start: Array, wanted: Array, slots: int | None = None) -> Point:
     """The point that the bundle method converges to, if any."""
-    xp, room = namespace(start), slots or min(len(start) + 1, _MOST_PIECES)
+    # Without kinks there is at most the sharp tip of a narrow peak.
+    pieces = _MOST_PIECES if surface.is_rough else _SIDES_OF_A_PEAK
+    xp, room = namespace(start), slots or min(len(start) + 1, pieces)
     corner = find_corner(surface, start, wanted, room, 24 if slots else _CORNER_STEPS * (room + 4))
     return Point(
         xp.where(corner.converged, length(corner.u), xp.inf),
@@ -173,9 +179,8 @@ def _traced(state: LimitState) -> tuple[Surface, Array]:
     """The surface of one case, in one lane; and g at the median."""
     batched = jax.vmap(state.value_and_gradient, in_axes=1, out_axes=(0, 1))
     at_median = state.g(jnp.zeros(state.size))[None]
-    side = jnp.where(at_median < 0, -1.0, 1.0)
-    evaluate = jax.jit(lambda case, u: batched(u))
-    return Surface(evaluate, bool(state.trace.rough_steps), jnp.zeros(1, int), side), at_median
+    evaluate, is_rough = jax.jit(lambda case, u: batched(u)), bool(state.trace.rough_steps)
+    return Surface.about_median(evaluate, is_rough, jnp.zeros(1, int), at_median), at_median
 
 
 def _unexplained(rays: Rays, known: Point) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from harborjax.compute.arrays import Array
-from harborjax.reliability.points import CAPACITY, DesignPoints, LimitState
+from harborjax.reliability.points import AGREEMENT, CAPACITY, DesignPoints, LimitState
 from harborjax.reliability.sampling.estimate import Estimate, Goal
 from harborjax.reliability.sampling.importance import importance_sampling
 from harborjax.reliability.sampling.monte_carlo import monte_carlo
@@ -22,8 +22,6 @@ Run = Callable[[str, Array, Array], Estimate]
 _STREAMS = {"monte_carlo": 0, "monte_carlo_trial": 0, "importance": 1, "subset": 2}
 # Below this β plain Monte Carlo is cheap, and it is the one method that cannot be misled.
 _COMMON = 2.5
-# FORM agrees if its β is within this of the sampled one, after allowing for the sampling error.
-_AGREEMENT = 0.07
 
 
 class Guide(NamedTuple):
@@ -104,9 +102,9 @@ def _choose(xp: Any, run: Run, goal: Goal, cap: Array, nearest: Array, guided: A
 
 
 def agrees(xp: Any, form_pf: Array, sampled: Estimate) -> Array:
-    """Whether FORM's probability is near a sampled one."""
+    """Whether FORM's probability is near a sampled one, after allowing for its error."""
     ndtri = (scipy.special if xp is np else jax.scipy.special).ndtri
     error = 2 * sampled.pf * xp.minimum(sampled.cov, 0.1)
     lowest, highest = ndtri(sampled.pf - error), ndtri(xp.minimum(sampled.pf + error, 1))
-    near = (ndtri(form_pf) >= lowest - _AGREEMENT) & (ndtri(form_pf) <= highest + _AGREEMENT)
+    near = (ndtri(form_pf) >= lowest - AGREEMENT) & (ndtri(form_pf) <= highest + AGREEMENT)
     return near | ((sampled.pf == 1) & (form_pf > 0.999))

@@ -1,0 +1,125 @@
+"""The check of every mode's probability, and of the system's."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from harborjax.analyses.base import Results, Setting, flag_array
+from harborjax.compute.lanes import put, take
+from harborjax.modelling.batch import Batch
+from harborjax.modelling.compiled_state import CompiledState
+from harborjax.modelling.model import Output
+from harborjax.reliability.check.cascade import STUDY_WORK
+from harborjax.reliability.check.neighbours import Checked, Likeness, check_each, check_together
+from harborjax.reliability.check.region import REMOTE, Margin, Region
+from harborjax.reliability.points import AGREEMENT, DesignPoints
+from harborjax.reliability.status import CheckStatus
+
+# In a study of no more cases than this, each has a check of its own.
+_FEW_CASES = 64
+
+
+class Names(NamedTuple):
+    pf: str
+    beta: str
+    status: str
+    agrees: str
+
+
+OF_MODES = Names("pf_checked", "beta_checked", "check_status", "form_agrees")
+OF_SYSTEM = Names(
+    "pf_system_checked", "beta_system_checked", "system_check_status", "system_form_agrees"
+)
+
+
+def arrays(names: Names, setting: Setting) -> dict[str, Output]:
+    """With sampling, that analysis declares whether FORM agrees."""
+    dims, of = (("mode",), "") if names is OF_MODES else ((), " of the system")
+    outputs = {
+        names.pf: Output("1", f"checked failure probability{of}", dims=dims),
+        names.beta: Output("1", f"checked reliability index{of}", dims=dims),
+        names.status: flag_array(CheckStatus, f"status of the check{of}", dims),
+        names.agrees: Output(
+            "1", f"whether FORM agrees with the check{of}", dims=dims, dtype="bool"
+        ),
+    }
+    if "sampling" in setting.analyses:
+        del outputs[names.agrees]
+    return outputs
+
+
+def taken_names(setting: Setting) -> list[str]:
+    """The names of the check's arrays that the study has given to something of its own."""
+    return [name for name in (*OF_MODES, *OF_SYSTEM) if name in setting.own_names]
+
+
+def named(names: Names, found: Checked, form_beta: np.ndarray) -> Results:
+    with np.errstate(invalid="ignore"):
+        is_near = np.abs(found.beta - form_beta) <= AGREEMENT
+    is_remote = (np.minimum(found.beta, form_beta) > REMOTE) | (
+        np.maximum(found.beta, form_beta) < -REMOTE
+    )
+    return dict(zip(names, (ndtr(-found.beta), *found, is_near | is_remote), strict=True))
+
+
+def of_mode(
+    cases: Batch, mode: str, points: DesignPoints, beta: np.ndarray, pf: np.ndarray, seed: int
+) -> Checked:
+    """`beta` is FORM's, and `pf` that from all its design points."""
+    g, sampled = states_of(cases, mode)
+    several = np.flatnonzero(points.count > 1)
+    beta = beta.copy()
+    beta[several] = np.where(np.abs(beta[several]) < REMOTE, -ndtri(pf[several]), beta[several])
+    is_valid = cases.trouble == 0
+    found = Checked(beta, np.where(is_valid, 0, CheckStatus.INVALID_INPUT).astype(np.int8))
+    # FORM is exact for a plane.
+    is_exact = np.isfinite(beta) & (sampled.shape.degree <= 1)
+
+    def region(rows: np.ndarray) -> Region:
+        return Region.of(take(points, rows), pf[rows], rows)
+
+    def likeness() -> Likeness:
+        return Likeness(beta, points.alpha[0], g.traits(), [points.count, points.status])
+
+    wanted = is_valid & ~is_exact
+    return checked_where(cases, wanted, found, margin_of(g, sampled), region, likeness, seed)
+
+
+def checked_where(
+    cases: Batch,
+    wanted: np.ndarray,
+    found: Checked,
+    g: Margin,
+    region: Callable[[np.ndarray], Region],
+    likeness: Callable[[], Likeness],
+    seed: int,
+) -> Checked:
+    """`found`, with the check's results in the wanted cases."""
+    rows, work = np.flatnonzero(wanted), STUDY_WORK * cases.count / cases.total
+    if not len(rows):
+        return found
+    with np.errstate(all="ignore"):
+        if cases.total <= _FEW_CASES:
+            checked = check_each(g, region(rows), work, seed)
+        else:
+            own = likeness() if wanted.all() else take(likeness(), rows)
+            checked = check_together(g, lambda lanes: region(rows[lanes]), own, work, seed)
+    if wanted.all():
+        return checked
+    put(found, rows, checked)
+    return found
+
+
+def states_of(cases: Batch, mode: str) -> tuple[CompiledState, CompiledState]:
+    """The limit state that FORM searches, and the one by which a sample fails."""
+    g = CompiledState.of(cases, mode)
+    return g, g
+
+
+def margin_of(g: CompiledState, sampled: CompiledState) -> Margin:
+    size = g.shape.size
+    return Margin(
+        sampled.values, lambda *at: g.evaluate(*at)[1], size, sampled.shape.work + 20 * size + 100
+    )

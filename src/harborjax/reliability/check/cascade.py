@@ -1,0 +1,60 @@
+"""Spend little on a case where FORM is plainly right, and more where it is not."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from harborjax.compute.lanes import put, take
+from harborjax.reliability.check.draws import radius_for
+from harborjax.reliability.check.lines import sample_lines
+from harborjax.reliability.check.mixture import sample_mixture
+from harborjax.reliability.check.region import NEGLIGIBLE, Effort, Margin, Measured, Region
+from harborjax.reliability.status import CheckStatus
+
+# The operations that the check of one limit state may take in a study, about a fifth of a second's
+# worth, before its cases are held to the least effort; and that one hard case may take.
+STUDY_WORK, _CASE_WORK = 6e8, 4e9
+_FINEST_COV, _COARSEST_COV = 0.015, 0.05
+_FEWEST_DRAWS, _MOST_DRAWS = 32, 8192
+_FEWEST_POINTS, _MOST_POINTS = 2**16, 2**19
+_MOST_POINTS_ON_LINES = 2**13
+
+
+def effort_for(g: Margin, work: float, seed: int) -> Effort:
+    """What a case can have for this many operations; never less than the check needs."""
+    points = max(work / g.work, 1)
+    draws = 2 ** int(np.log2(np.clip(points / 2, _FEWEST_DRAWS, _MOST_DRAWS)))
+    cov = np.clip(3 / np.sqrt(points), _FINEST_COV, _COARSEST_COV)
+    most = min(np.clip(100 * points, _FEWEST_POINTS, _MOST_POINTS), _CASE_WORK / g.work)
+    return Effort(float(cov), draws, max(int(most), 4096), seed)
+
+
+def measure(g: Margin, region: Region, effort: Effort) -> Measured:
+    """The probability of each lane's region: by lines, and where they fail, by a mixture."""
+    nearest, count = region.distance.min(axis=0), len(region.case)
+    found = Measured(np.zeros(count), np.zeros(count), np.zeros(count, np.int8))
+    # Where the search ended in trouble, its points only serve to show that the region is remote.
+    is_lost = np.isnan(region.flat)
+    region = region._replace(flat=np.where(is_lost, ndtr(-nearest), region.flat))
+    lanes = np.flatnonzero((nearest < np.inf) & (~is_lost | (region.flat < NEGLIGIBLE)))
+    is_settled, distance = np.zeros(count, bool), region.distance.copy()
+    if len(lanes):
+        most_points = min(effort.most_points, _MOST_POINTS_ON_LINES + 2 * effort.wide_draws)
+        lined = sample_lines(g, take(region, lanes), effort._replace(most_points=most_points))
+        put(found[:2], lanes, (lined.probability + lined.unexplained, lined.cov))
+        is_settled[lanes] = lined.is_within(max(effort.cov, 0.025), region.flat[lanes])
+        is_settled &= ~is_lost | (found.probability < NEGLIGIBLE)
+        distance[:, lanes] = np.fmin(lined.distance, distance[:, lanes])
+    for lane in np.flatnonzero(~is_settled):
+        used = distance[:, lane] < np.inf
+        centres = region.direction[used, :, lane].T * distance[used, lane]
+        radius = radius_for(min(nearest[lane], 6.0 if np.isinf(nearest[lane]) else np.inf))
+        own = sample_mixture(g, region.case[lane], region.side[lane], centres, radius, effort)[0]
+        put(found, lane, own)
+        # What is negligible need not be precise, unless FORM has seen more.
+        if max(own.probability, ndtr(-nearest[lane])) < NEGLIGIBLE:
+            is_seen = own.probability > 0 or not is_lost[lane] or nearest[lane] < np.inf
+            found.status[lane] = CheckStatus.CONVERGED if is_seen else CheckStatus.INCONCLUSIVE
+    # Where failure is all but certain, Pf is right however little is known of survival.
+    is_certain = (region.side < 0) & (found.probability < 1e-3)
+    found.status[is_certain & (found.status == CheckStatus.INCONCLUSIVE)] = CheckStatus.CONVERGED
+    return found

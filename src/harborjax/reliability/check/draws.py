@@ -1,0 +1,71 @@
+"""Draws that all cases share, so that the check is smooth along a sweep."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+
+class Wide(NamedTuple):
+    """A distribution that reaches about `radius` in any direction.
+
+    A third of its points are normal and wide enough for that, a third are half as wide, and in a
+    third only a few variables are far out, which is how one mechanism among many variables fails.
+    """
+
+    size: int
+    radius: float
+
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        *scales, far = self._scales
+        kind = np.arange(count) % 3
+        is_far = (kind == 2) & (rng.random((self.size, count)) < self._far_share)
+        scale = np.where(is_far, far, np.array([*scales, 1])[kind])
+        return scale * rng.standard_normal((self.size, count))
+
+    def log_ratio(self, u: np.ndarray) -> np.ndarray:
+        """ln of its density over the standard normal one."""
+        *scales, far = self._scales
+        squares, share = u * u / 2, self._far_share
+        total = squares.sum(axis=0)
+        even = [total * (1 - scale**-2) - self.size * np.log(scale) for scale in scales]
+        each = np.logaddexp(np.log1p(-share), np.log(share / far) + squares * (1 - far**-2))
+        return np.logaddexp.reduce([*even, each.sum(axis=0)]) - np.log(3)
+
+    @property
+    def _scales(self) -> tuple[float, float, float]:
+        spread = self.radius**2 / self.size
+        return (1 + spread) ** 0.5, (1 + 0.3 * spread) ** 0.5, min(max(0.8 * self.radius, 2), 5)
+
+    @property
+    def _far_share(self) -> float:
+        return min(0.5, 1.5 / self.size)
+
+
+def radius_for(distance: np.ndarray) -> np.ndarray:
+    """That of the wide draws, for a design point this far away."""
+    return np.ceil(np.clip(distance, 2, 12))
+
+
+@lru_cache(32)
+def wide_draws(wide: Wide, count: int, seed: int, turn: int) -> tuple[np.ndarray, np.ndarray]:
+    """Points, and the weight that makes the mean over them a standard normal probability."""
+    u = wide.draw(np.random.default_rng([seed, turn, 0]), count)
+    return u, np.exp(-wide.log_ratio(u))
+
+
+@lru_cache(32)
+def even_draws(size: int, count: int, seed: int, turn: int) -> tuple[np.ndarray, np.ndarray]:
+    """A Latin hypercube of normal points, and a share between 0 and 1 for each.
+
+    Where they are enough, their moments are made exact, which leaves little error from curvature.
+    """
+    rng = np.random.default_rng([seed, turn, 1])
+    strata = rng.permuted(np.tile(np.arange(count), (size + 1, 1)), axis=1)
+    shares = (strata + rng.uniform(1e-9, 1, strata.shape)) / count
+    z = ndtri(shares[1:])
+    if count >= 2 * size:
+        left, _, right = np.linalg.svd(z - z.mean(axis=1, keepdims=True), full_matrices=False)
+        z = count**0.5 * left @ right
+    return z, shares[0]

@@ -1,0 +1,145 @@
+"""Check many cases at the cost of a few, where a sweep makes them alike.
+
+Cases are neighbours if every number that their limit state reads is close, with no gap between
+their values, and the search has found the same design points. Of each such group, the cases of
+least and greatest β are checked. If they give FORM the same correction, the others take it too; if
+not, the group is divided. A case that is unlike the rest has no neighbours, and so has a check of
+its own. What neither the search nor the inputs show in one case of a group goes unseen.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from harborjax.compute.lanes import put, take
+from harborjax.reliability.check.cascade import effort_for, measure
+from harborjax.reliability.check.region import REMOTE, Margin, Region
+from harborjax.reliability.design_points.surface import dot
+
+# Close numbers share their exponent and some binary digits: three where the study can afford that,
+# which is to within an eighth. Each division of a group takes two more.
+_DIGITS, _DIVISIONS = (3, 2, 1), 2
+# An unused interval of this many digits is a gap.
+_GAP_DIGITS = 4
+# A study can afford one group in this many cases, and what its work buys at this many points each.
+_CASES_IN_A_GROUP, _POINTS_FOR_A_GROUP = 400, 1000
+_SAMPLE = 4096
+# The difference in ln Pf up to which two corrections are the same.
+_SAME_CORRECTION = 0.1
+_SAME_DIRECTION = 0.97
+_MIXER = np.int64(0x5851F42D4C957F2D)
+
+
+class Checked(NamedTuple):
+    beta: np.ndarray
+    status: np.ndarray
+
+
+class Likeness(NamedTuple):
+    """What tells one lane from another."""
+
+    # FORM's β, and its α.
+    beta: np.ndarray
+    heading: np.ndarray
+    # Rows of numbers, in which neighbours are close; and of labels, which they share.
+    traits: list[np.ndarray]
+    labels: list[np.ndarray]
+
+
+def check_each(g: Margin, region: Region, work: float, seed: int) -> Checked:
+    """A check of its own for every lane, with `work` operations to share out."""
+    measured = measure(g, region, effort_for(g, work / len(region.case), seed))
+    return Checked(-region.side * ndtri(np.minimum(measured.probability, 1)), measured.status)
+
+
+def check_together(
+    g: Margin, region: Callable[[np.ndarray], Region], likeness: Likeness, work: float, seed: int
+) -> Checked:
+    """The same, with neighbours sharing. `region(lanes)` is FORM's picture of these lanes."""
+    count = len(likeness.beta)
+    likeness = likeness._replace(labels=[*likeness.labels, *_clusters(likeness.traits)])
+    affordable = count / _CASES_IN_A_GROUP + work / (_POINTS_FOR_A_GROUP * g.work)
+    sample = take(likeness, np.random.default_rng(0).integers(count, size=min(count, _SAMPLE)))
+    digits = next(
+        (d for d in _DIGITS if len(np.unique(_keys(sample, d))) <= affordable), _DIGITS[-1]
+    )
+    found, lanes = None, np.arange(count)
+    for division in range(_DIVISIONS + 1):
+        group, ends = _groups(likeness.beta, _keys(likeness, digits + 2 * division))
+        chosen, at = np.unique(ends, return_inverse=True)
+        checked = check_each(g, region(lanes[chosen]), work / 4**division, seed)
+        shared, is_sound = _between(likeness, group, ends, take(checked, at.reshape(ends.shape)))
+        put(shared, chosen, checked)
+        is_sound[chosen] = True
+        if found is None:
+            found = shared
+        else:
+            put(found, lanes, shared)
+        lanes, likeness = take((lanes, likeness), np.flatnonzero(~is_sound))
+        if not len(lanes):
+            return found
+    assert found is not None
+    put(found, lanes, check_each(g, region(lanes), 0, seed))
+    return found
+
+
+def _leading(numbers: np.ndarray, digits: int) -> np.ndarray:
+    """The sign, the exponent and these binary digits, as a number that rises with the size."""
+    return (np.asarray(numbers, float).view(np.uint64) >> np.uint64(52 - digits)).view(np.int64)
+
+
+def _clusters(traits: list[np.ndarray]) -> list[np.ndarray]:
+    """For each row whose values have gaps, the number of gaps below each value."""
+    labels = []
+    for row in traits:
+        places = _leading(row, _GAP_DIGITS)
+        places -= places.min()
+        is_unused = np.bincount(places) == 0
+        labels += [is_unused.cumsum()[places]] if is_unused.any() else []
+    return labels
+
+
+def _level(beta: np.ndarray) -> np.ndarray:
+    return beta if np.isfinite(beta).all() else np.nan_to_num(beta, nan=-98, posinf=99, neginf=-99)
+
+
+def _keys(likeness: Likeness, digits: int) -> np.ndarray:
+    level = _level(likeness.beta).clip(-REMOTE - 2, REMOTE + 2)
+    key = np.floor(level * 2.0 ** max(digits - 2, 0)).astype(np.int64)
+    for row in (*likeness.labels, *(_leading(each, digits) for each in likeness.traits)):
+        key *= _MIXER
+        key += row
+    return key
+
+
+def _groups(beta: np.ndarray, key: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The group of each lane; and the lanes of least and of greatest β in each group."""
+    # Along a sweep the groups come in runs, which are far fewer to sort.
+    level, starts = _level(beta), np.flatnonzero(np.diff(key, prepend=~key[0]))
+    keys, of_run = np.unique(key[starts], return_inverse=True)
+    group, ends = np.repeat(of_run, np.diff(starts, append=len(key))), []
+    for extreme, start, first in ((np.minimum, np.inf, len(key)), (np.maximum, -np.inf, -1)):
+        value, lane = np.full(len(keys), start), np.full(len(keys), first)
+        extreme.at(value, of_run, extreme.reduceat(level, starts))
+        tied = np.flatnonzero(level == value[group])
+        extreme.at(lane, group[tied], tied)
+        ends.append(lane)
+    return group, np.stack(ends)
+
+
+def _between(
+    likeness: Likeness, group: np.ndarray, ends: np.ndarray, at_ends: Checked
+) -> tuple[Checked, np.ndarray]:
+    """Each lane's result by interpolation between its group's ends; and where that is sound."""
+    (low, high), status = at_ends.beta, at_ends.status
+    level, heading = _level(likeness.beta), likeness.heading
+    least, span = level[ends[0]], level[ends[1]] - level[ends[0]]
+    slope = np.where((span > 1e-9) & np.isfinite(high - low), (high - low) / span, 0)
+    gap = np.abs(high - low - span) * np.maximum(np.abs(low), 1)
+    is_remote = (np.minimum(low, high) > REMOTE) | (np.maximum(low, high) < -REMOTE)
+    agree = (status[0] == status[1]) & ((gap < _SAME_CORRECTION) | is_remote | (status[0] != 0))
+    is_turned = dot(heading, heading[:, ends[0]].take(group, axis=1)) < _SAME_DIRECTION
+    beta = (low - slope * least)[group] + slope[group] * level
+    return Checked(beta, status[0][group]), agree[group] & (is_remote[group] | ~is_turned)

@@ -1,0 +1,79 @@
+"""What the check is given, and what it gives back."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import ndtr
+
+from harborjax.reliability.points import DesignPoints
+from harborjax.reliability.status import Status
+
+# Of the case and at the point of each lane.
+Function = Callable[[np.ndarray, np.ndarray], np.ndarray]
+# No design rests on a probability below this, or a β beyond this, so neither is refined.
+NEGLIGIBLE, REMOTE = 1e-15, 7.94
+
+
+class Margin(NamedTuple):
+    """A limit state of many cases. The gradient only guides, and need not be exact."""
+
+    value: Function
+    gradient: Function
+    size: int
+    # A rough count of the operations that one point costs.
+    work: int
+
+    def beyond(self, case: np.ndarray, side: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """g times `side`, which is negative in the region. NaN counts as failure."""
+        value = self.value(case, u)
+        return side * np.where(value > 0, value, np.where(value <= 0, value - 1e-300, -np.inf))
+
+
+class Region(NamedTuple):
+    """FORM's picture of the rarer outcome in each lane: the half-spaces past its design points."""
+
+    case: np.ndarray
+    # 1 where that outcome is failure, and −1 where it is survival.
+    side: np.ndarray
+    # By slot; inf for an unused one.
+    distance: np.ndarray
+    direction: np.ndarray
+    # The probability of the half-spaces together; NaN where the search ended in trouble.
+    flat: np.ndarray
+
+    @classmethod
+    def of(cls, points: DesignPoints, pf: np.ndarray, case: np.ndarray) -> Self:
+        """`pf` is that from all the design points that matter."""
+        fails = np.signbit(points.beta[0]) & ~np.isnan(points.beta[0])
+        side = np.where(fails | (points.status == Status.NO_SAFE_POINT_FOUND), -1.0, 1.0)
+        counted = np.arange(len(points.beta))[:, None] < points.count
+        used = np.isfinite(points.beta) & (counted | (points.status != 0))
+        return cls(
+            case,
+            side,
+            np.where(used, np.abs(points.beta), np.inf),
+            np.where(used[:, None], -side * points.alpha, 0),
+            np.where(
+                side > 0, pf, np.where(pf > 1 - 1e-9, ndtr(np.fmin(points.beta[0], -6)), 1 - pf)
+            ),
+        )
+
+
+class Effort(NamedTuple):
+    """What one case may take."""
+
+    # The relative standard error to aim at.
+    cov: float
+    # The least number of wide draws; and the most points of any one method.
+    wide_draws: int
+    most_points: int
+    seed: int
+
+
+class Measured(NamedTuple):
+    """The probability of each lane's region."""
+
+    probability: np.ndarray
+    cov: np.ndarray
+    status: np.ndarray
