@@ -27,6 +27,8 @@ class Setting(NamedTuple):
     cases: int
     # The swept inputs and the model's outputs, whose names the results hold.
     own_names: frozenset[str] = frozenset()
+    # The share of its usual work that the check may take, beyond the least that it needs.
+    check_share: float = 1.0
 
 
 def option_node(analysis: str, option: str) -> str:

@@ -1,6 +1,6 @@
 """Code calibration: one set of partial factors for the whole family of cases."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import IntEnum
 from functools import reduce
 from typing import NamedTuple
@@ -12,8 +12,9 @@ from pydantic import Field
 
 from harborjax.analyses.base import Results, Setting, flag_array, option_node, require_known
 from harborjax.analyses.design import solve
+from harborjax.analyses.form import is_checked
 from harborjax.analyses.partial_factors import characteristic_values
-from harborjax.analyses.sizing import SYSTEM, Sizing
+from harborjax.analyses.sizing import CHECK_SHARE, MISS, SYSTEM, Sizing
 from harborjax.compute.arrays import Array
 from harborjax.compute.roots import increasing_root
 from harborjax.errors import InputError
@@ -21,11 +22,14 @@ from harborjax.modelling.batch import Batch
 from harborjax.modelling.case import Case
 from harborjax.modelling.model import Output
 from harborjax.modelling.variables import characteristic_node
+from harborjax.reliability.check.neighbours import Checked
 from harborjax.reliability.factor_fit import Objective, fit_factors, round_factors
 
 MOST_DESIGNS = 100_000
 RULES = ("as_given", "safety_factor", "partial_factors")
 _FACTORS = "trial factors"
+# With the checked basis, the fit is repeated until the corrections of β move by less than this.
+_SETTLED, _MOST_REFITS = 0.01, 5
 
 
 class CalibrationStatus(IntEnum):
@@ -34,6 +38,8 @@ class CalibrationStatus(IntEnum):
     UNREACHABLE = 2
     CANNOT_BE_SIZED = 3
     SEVERAL_DESIGN_POINTS = 4
+    MISSES_TARGET = 5
+    NOT_VERIFIED = 6
 
 
 class Calibration(Sizing):
@@ -67,7 +73,7 @@ class Calibration(Sizing):
 
     def arrays(self, setting: Setting) -> dict[str, Output]:
         spread = {"dims": ("rule", "designs"), "per_case": False}
-        return {
+        arrays = {
             "calibrated_factor": Output(
                 "1", "calibrated partial factor", dims=("variable",), per_case=False
             ),
@@ -83,12 +89,16 @@ class Calibration(Sizing):
                 CalibrationStatus, "status of the design in the calibration"
             ),
         }
+        if is_checked(setting):
+            name = "checked reliability index by each rule"
+            arrays["calibration_beta_checked"] = Output("1", name, dims=("rule",))
+        return arrays
 
     def coords(self, setting: Setting) -> dict[str, Sequence[str]]:
         return {"rule": RULES, "designs": ("fitted", "held_out")}
 
     def run(self, cases: Batch, earlier: Results, setting: Setting) -> Results:
-        names, mode = cases.problem.variables, self.target_mode(setting)
+        names = cases.problem.variables
         weight = cases.value(option_node(self.table, "weight"))
         if not (np.isfinite(weight) & (weight >= 0)).all():
             raise InputError("analysis.calibration.weight", "must not be negative or undefined.")
@@ -105,7 +115,7 @@ class Calibration(Sizing):
         goal, alpha = family.objective(ideal.value, fitted / fitted.sum())
         free = np.array([n in self._acting(setting) and n not in self.fixed for n in names])
         start = np.where(free, goal.anchor, [self.fixed.get(name, 1.0) for name in names])
-        factors = fit_factors(family.response, goal._replace(anchor=start), start, free)
+        factors = family.fit(goal._replace(anchor=start), start, free)
         if self.round_to:
             factors = round_factors(
                 family.response, goal._replace(anchor=start), factors, free, self.round_to
@@ -116,15 +126,18 @@ class Calibration(Sizing):
         on = names.index(self.safety_factor_on) if self.safety_factor_on else leading
         alone = np.arange(len(names)) == on
         unrestrained = goal._replace(scale=goal.scale * 1e6)
-        single = fit_factors(family.response, unrestrained, np.where(alone, goal.anchor, 1), alone)
+        single = family.fit(unrestrained, np.where(alone, goal.anchor, 1), alone)
 
-        given = (
-            earlier["beta_system"]
-            if mode == SYSTEM
-            else earlier["beta"][cases.problem.modes.index(mode)]
-        )
         by_one, by_many = family.designs(single), family.designs(factors)
-        beta = np.stack([given, by_one.beta, by_many.beta])
+        beta = np.stack([family.as_given(earlier, "beta"), by_one.beta, by_many.beta])
+        checked, is_verified = beta, np.ones(cases.count, bool)
+        if is_checked(setting):
+            found = [each.check(CHECK_SHARE) for each in (by_one, by_many)]
+            given = family.as_given(earlier, "beta_checked")
+            checked = np.stack([given, *(each.beta for each in found)])
+            checked[1:][np.isnan([by_one.value, by_many.value])] = np.nan
+            is_verified = found[1].status == 0
+        beta = checked if self.basis == "checked" else beta
         groups = np.stack([weight * ~held_out, weight * held_out]) * np.isfinite(beta).all(axis=0)
         with np.errstate(invalid="ignore"):
             shares, known = (groups.T / groups.sum(axis=1)), np.where(np.isfinite(beta), beta, 0)
@@ -132,7 +145,9 @@ class Calibration(Sizing):
         rules = {
             CalibrationStatus.UNREACHABLE: ~reachable,
             CalibrationStatus.CANNOT_BE_SIZED: ~np.isfinite(beta).all(axis=0),
-            CalibrationStatus.SEVERAL_DESIGN_POINTS: by_many.partial,
+            CalibrationStatus.NOT_VERIFIED: ~is_verified,
+            CalibrationStatus.MISSES_TARGET: ~np.isclose(checked[2], beta[2], rtol=0, atol=MISS),
+            CalibrationStatus.SEVERAL_DESIGN_POINTS: by_many.partial & (self.basis == "form"),
         }
         return {
             "calibrated_factor": np.where(np.isin(names, self._acting(setting)), factors, np.nan),
@@ -143,6 +158,7 @@ class Calibration(Sizing):
             ),
             "calibration_value": np.stack([cases.value(self.input), by_one.value, by_many.value]),
             "calibration_beta": beta,
+            "calibration_beta_checked": checked,
             "held_out": held_out,
             "calibration_status": np.select(list(rules.values()), list(map(int, rules))),
         }
@@ -164,6 +180,7 @@ class _Designs(NamedTuple):
     beta: np.ndarray
     slopes: np.ndarray  # of β, by design and factor
     partial: np.ndarray
+    check: Callable[[float], Checked]
 
 
 class _Family:
@@ -172,6 +189,8 @@ class _Family:
     def __init__(self, options: Calibration, cases: Batch, setting: Setting) -> None:
         self.options, self.cases, self.setting = options, cases, setting
         self.bounds = options.bounds(cases, setting)
+        # What the check adds to each design's β by FORM.
+        self._correction = np.zeros(cases.count)
 
     def designs(self, factors: np.ndarray) -> _Designs:
         options, rows = self.options, np.arange(self.cases.count)
@@ -180,10 +199,32 @@ class _Family:
         )
         found = options.reliability(self.cases, self.setting, value, rows)
         beta = np.where(np.isfinite(value), found.beta, np.nan)
-        return _Designs(value, beta, (found.slope * change).T, found.partial)
+        return _Designs(value, beta, (found.slope * change).T, found.partial, found.check)
 
     def response(self, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.designs(factors)[1:3]
+        found = self.designs(factors)
+        return found.beta + self._correction, found.slopes
+
+    def fit(self, goal: Objective, start: np.ndarray, free: np.ndarray) -> np.ndarray:
+        """Least squares need a smooth β, so the check's correction is held during each fit."""
+        factors = fit_factors(self.response, goal, start, free)
+        for _ in range(_MOST_REFITS if self.options.basis == "checked" else 0):
+            found = self.designs(factors)
+            with np.errstate(invalid="ignore"):
+                correction = found.check(CHECK_SHARE).beta - found.beta
+            correction = np.where(np.isfinite(correction), correction, 0)
+            if goal.weight @ (correction - self._correction) ** 2 < _SETTLED**2:
+                break
+            self._correction = correction
+            factors = fit_factors(self.response, goal, factors, free)
+        return factors
+
+    def as_given(self, earlier: Results, name: str) -> np.ndarray:
+        """One of the arrays of β, for the designs as the study gives them."""
+        mode = self.options.target_mode(self.setting)
+        if mode == SYSTEM:
+            return earlier[name.replace("beta", "beta_system")]
+        return earlier[name][self.cases.problem.modes.index(mode)]
 
     def objective(self, ideal: np.ndarray, weight: np.ndarray) -> tuple[Objective, np.ndarray]:
         """Anchored at the mean factors of designs that just reach the target; and their α."""

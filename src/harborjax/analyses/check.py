@@ -32,6 +32,7 @@ OF_MODES = Names("pf_checked", "beta_checked", "check_status", "form_agrees")
 OF_SYSTEM = Names(
     "pf_system_checked", "beta_system_checked", "system_check_status", "system_form_agrees"
 )
+_OF_DESIGNS = ("solved_beta_checked", "calibration_beta_checked")
 
 
 def arrays(names: Names, setting: Setting) -> dict[str, Output]:
@@ -52,7 +53,7 @@ def arrays(names: Names, setting: Setting) -> dict[str, Output]:
 
 def taken_names(setting: Setting) -> list[str]:
     """The names of the check's arrays that the study has given to something of its own."""
-    return [name for name in (*OF_MODES, *OF_SYSTEM) if name in setting.own_names]
+    return [name for name in (*OF_MODES, *OF_SYSTEM, *_OF_DESIGNS) if name in setting.own_names]
 
 
 def named(names: Names, found: Checked, form_beta: np.ndarray) -> Results:
@@ -65,7 +66,12 @@ def named(names: Names, found: Checked, form_beta: np.ndarray) -> Results:
 
 
 def of_mode(
-    cases: Batch, mode: str, points: DesignPoints, beta: np.ndarray, pf: np.ndarray, seed: int
+    cases: Batch,
+    mode: str,
+    points: DesignPoints,
+    beta: np.ndarray,
+    pf: np.ndarray,
+    setting: Setting,
 ) -> Checked:
     """`beta` is FORM's, and `pf` that from all its design points."""
     g, sampled = states_of(cases, mode)
@@ -84,7 +90,7 @@ def of_mode(
         return Likeness(beta, points.alpha[0], g.traits(), [points.count, points.status])
 
     wanted = is_valid & ~is_exact
-    return checked_where(cases, wanted, found, margin_of(g, sampled), region, likeness, seed)
+    return checked_where(cases, wanted, found, margin_of(g, sampled), region, likeness, setting)
 
 
 def checked_where(
@@ -94,18 +100,21 @@ def checked_where(
     g: Margin,
     region: Callable[[np.ndarray], Region],
     likeness: Callable[[], Likeness],
-    seed: int,
+    setting: Setting,
 ) -> Checked:
     """`found`, with the check's results in the wanted cases."""
-    rows, work = np.flatnonzero(wanted), STUDY_WORK * cases.count / cases.total
+    rows, work = (
+        np.flatnonzero(wanted),
+        STUDY_WORK * setting.check_share * cases.count / cases.total,
+    )
     if not len(rows):
         return found
     with np.errstate(all="ignore"):
         if cases.total <= _FEW_CASES:
-            checked = check_each(g, region(rows), work, seed)
+            checked = check_each(g, region(rows), work, setting.seed)
         else:
             own = likeness() if wanted.all() else take(likeness(), rows)
-            checked = check_together(g, lambda lanes: region(rows[lanes]), own, work, seed)
+            checked = check_together(g, lambda lanes: region(rows[lanes]), own, work, setting.seed)
     if wanted.all():
         return checked
     put(found, rows, checked)

@@ -2,15 +2,25 @@
 
 from collections.abc import Sequence
 from enum import IntEnum
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from harborjax.analyses.base import Results, Setting, distinct_targets, flag_array, option_node
-from harborjax.analyses.sizing import Sizing
+from harborjax.analyses.form import is_checked
+from harborjax.analyses.sizing import CHECK_SHARE, MISS, Sizing
+from harborjax.compute.lanes import put, take
 from harborjax.modelling.batch import Batch
 from harborjax.modelling.model import Output
-from harborjax.reliability.targeting import TOLERANCE, find_root, first_samples
+from harborjax.reliability.targeting import find_root, first_samples
+
+# At the ends and the middle of its range, a β this far above every target needs no exact search.
+_FAR_ABOVE, _LEAST_HORIZON = 3.0, 6.0
+# About how far a checked β may jump between two designs that are nearly the same.
+_CHECK_NOISE = 0.025
+# FORM's slope guides the search for a checked β only where its own β is within this.
+_GUIDES = 0.5
 
 
 class DesignStatus(IntEnum):
@@ -20,9 +30,11 @@ class DesignStatus(IntEnum):
     NOT_CONVERGED = 3
     UNREACHABLE = 4
     ALWAYS_EXCEEDED = 5
-    # These two have a value.
+    # The rest have a value.
     NOT_MONOTONIC = 6
     SEVERAL_DESIGN_POINTS = 7
+    MISSES_TARGET = 8
+    NOT_VERIFIED = 9
 
 
 class Solved(NamedTuple):
@@ -30,6 +42,7 @@ class Solved(NamedTuple):
     beta: np.ndarray
     analyses: np.ndarray
     status: np.ndarray
+    checked_beta: np.ndarray
 
 
 class Design(Sizing):
@@ -47,7 +60,7 @@ class Design(Sizing):
     def arrays(self, setting: Setting) -> dict[str, Output]:
         dims, own = tuple(self.coords(setting)), self.declared(setting)
         what = own.long_name or self.input.replace("_", " ")
-        return {
+        arrays = {
             "solved_value": Output(own.units, f"{what} that reaches the target", dims=dims),
             "solved_beta": Output(
                 "1", f"reliability index reached, {self.target_mode(setting)}", dims=dims
@@ -57,6 +70,10 @@ class Design(Sizing):
             ),
             "design_status": flag_array(DesignStatus, "status of the design", dims),
         }
+        if is_checked(setting):
+            name = f"checked reliability index reached, {self.target_mode(setting)}"
+            arrays["solved_beta_checked"] = Output("1", name, dims=dims)
+        return arrays
 
     def coords(self, setting: Setting) -> dict[str, Sequence[float]]:
         return {"target_beta": self.target_beta} if isinstance(self.target_beta, list) else {}
@@ -72,21 +89,36 @@ class Design(Sizing):
             (found,) = solve(
                 self, cases, setting, [cases.value(option_node(self.table, "target_beta"))]
             )
-        return dict(zip(self.arrays(setting), found, strict=True))
+        return dict(zip(self.arrays(setting), found, strict=False))
+
+
+class _Trial(NamedTuple):
+    """What is known of some cases at one value of the input. `beta` is that of the basis."""
+
+    beta: np.ndarray
+    partial: np.ndarray
+    checked_beta: np.ndarray
+    check_status: np.ndarray
 
 
 def solve(sizing: Sizing, cases: Batch, setting: Setting, targets: Sequence) -> list[Solved]:
     """The design for each target, which may differ from case to case."""
     lower, upper = sizing.bounds(cases, setting)
-    valid = (lower < upper) & np.isfinite(lower + upper)
-    seen: list[tuple] = []
+    valid, by_check = (lower < upper) & np.isfinite(lower + upper), sizing.basis == "checked"
+    horizon = np.fmax(np.fmax.reduce(np.abs(targets), axis=None) + _FAR_ABOVE, _LEAST_HORIZON)
+    trials: list[tuple[np.ndarray, np.ndarray, _Trial]] = []
 
-    def analyse(x: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        found = sizing.reliability(cases, setting, x, rows)
-        seen.append((x, rows, found))
-        return found.beta, found.slope
+    def analyse(x: np.ndarray, rows: np.ndarray, is_rough: bool = False) -> tuple:
+        found = sizing.reliability(cases, setting, x, rows, horizon if is_rough else np.inf)
+        if not by_check:
+            trials.append((x, rows, _Trial(found.beta, found.partial, *_unknown(len(x))[2:])))
+            return found.beta, found.slope
+        beta, status = found.check(0 if is_rough else CHECK_SHARE)
+        trials.append((x, rows, _Trial(beta, np.zeros(len(x), bool), beta, status)))
+        with np.errstate(invalid="ignore"):
+            return beta, np.where(np.abs(beta - found.beta) < _GUIDES, found.slope, np.nan)
 
-    start = first_samples(analyse, lower, upper, np.flatnonzero(valid))
+    start = first_samples(partial(analyse, is_rough=True), lower, upper, np.flatnonzero(valid))
     results = []
     for each in targets:
         target = np.broadcast_to(each, cases.count)
@@ -95,20 +127,30 @@ def solve(sizing: Sizing, cases: Batch, setting: Setting, targets: Sequence) -> 
             beta, slope = analyse(x, rows)
             return beta - target[rows], slope
 
-        root = find_root(excess, start._replace(value=start.value - target))
-        beta, partial = np.full(cases.count, np.nan), np.zeros(cases.count, bool)
-        for x, rows, found in seen:
-            final = x == root.x[rows]
-            beta[rows[final]], partial[rows[final]] = found.beta[final], found.partial[final]
-        solved = np.abs(beta - target) < 2 * TOLERANCE
+        root = find_root(
+            excess, start._replace(value=start.value - target), by_check * _CHECK_NOISE
+        )
+        final, solved = _unknown(cases.count), ~np.isnan(root.x)
+        for x, rows, trial in trials:
+            put(final, rows[x == root.x[rows]], take(trial, np.flatnonzero(x == root.x[rows])))
+        if not by_check and is_checked(setting) and len(rows := np.flatnonzero(solved)):
+            found = sizing.reliability(cases, setting, root.x[rows], rows).check(CHECK_SHARE)
+            put(final[2:], rows, found)
         rules = {
             DesignStatus.INVALID_INPUT: ~valid | (~solved & (cases.trouble != 0)),
             DesignStatus.UNREACHABLE: ~solved & root.all_below,
             DesignStatus.ALWAYS_EXCEEDED: ~solved & root.all_above,
             DesignStatus.NOT_CONVERGED: ~solved,
+            DesignStatus.NOT_VERIFIED: final.check_status != 0,
+            DesignStatus.MISSES_TARGET: np.abs(final.checked_beta - target) > MISS,
             DesignStatus.NOT_MONOTONIC: ~root.monotonic,
-            DesignStatus.SEVERAL_DESIGN_POINTS: partial,
+            DesignStatus.SEVERAL_DESIGN_POINTS: final.partial,
         }
         status = np.select(list(rules.values()), list(map(int, rules)))
-        results.append(Solved(root.x, beta, root.samples, status))
+        results.append(Solved(root.x, final.beta, root.samples, status, final.checked_beta))
     return results
+
+
+def _unknown(count: int) -> _Trial:
+    beta, checked_beta = np.full((2, count), np.nan)
+    return _Trial(beta, np.zeros(count, bool), checked_beta, np.zeros(count, np.int8))

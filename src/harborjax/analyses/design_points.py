@@ -16,10 +16,12 @@ from harborjax.reliability.points import DesignPoints
 _MOST_CASES, _AFFORDABLE_WORK = 1024, 65_536
 
 
-def find_points(cases: Batch, g: CompiledState, thorough: bool = False) -> DesignPoints:
+def find_points(
+    cases: Batch, g: CompiledState, thorough: bool = False, horizon: float = np.inf
+) -> DesignPoints:
     """The design points of every case, with as many slots as the block needs."""
     is_small = cases.total <= min(_AFFORDABLE_WORK / g.shape.work, _MOST_CASES)
-    return _where_valid(cases, g, lambda rows: search_cases(g, rows, thorough or is_small))
+    return _where_valid(cases, g, lambda rows: search_cases(g, rows, thorough or is_small, horizon))
 
 
 def descend_once(cases: Batch, g: CompiledState, start: np.ndarray) -> DesignPoints:

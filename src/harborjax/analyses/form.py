@@ -42,9 +42,6 @@ class Form(Analysis):
     second_point: bool = False
     wants_check: bool = Field(default=True, alias="check")
 
-    def is_checked(self, setting: Setting) -> bool:
-        return self.wants_check and not check.taken_names(setting)
-
     def check(self, setting: Setting) -> None:
         self.check_start(setting.problem.variables)
         if self.second_point and self.search == "single":
@@ -76,7 +73,7 @@ class Form(Analysis):
             arrays["second_alpha"] = Output("1", "α of the second design point", dims=_BY_VARIABLE)
         if setting.problem.correlated:
             arrays["importance"] = Output("1", "signed importance factor", dims=_BY_VARIABLE)
-        return arrays | (check.arrays(check.OF_MODES, setting) if self.is_checked(setting) else {})
+        return arrays | (check.arrays(check.OF_MODES, setting) if is_checked(setting) else {})
 
     def notes(self, setting: Setting) -> list[str]:
         single = 'With search = "single", β may belong to a design point that is not the nearest.'
@@ -90,11 +87,16 @@ class Form(Analysis):
     def block_size(self, setting: Setting) -> int:
         return 2048 if self.search == "thorough" else LARGEST_BLOCK
 
-    def points(self, cases: Batch, mode: str) -> DesignPoints:
-        """One mode's design points, by the search that the options ask for."""
+    def points(self, cases: Batch, mode: str, horizon: float = np.inf) -> DesignPoints:
+        """One mode's design points, by the search that the options ask for.
+
+        A β beyond `horizon` need only be known to be beyond it.
+        """
         g = CompiledState.of(cases, mode)
-        if self.search != "single":
-            return design_points.find_points(cases, g, thorough=self.search == "thorough")
+        if self.search == "thorough":
+            return design_points.find_points(cases, g, thorough=True)
+        if self.search == "auto":
+            return design_points.find_points(cases, g, horizon=horizon)
         start = np.zeros((g.shape.size, cases.count))
         if self.start:
             start = cases.map(_standard_start, mode=mode, start=tuple(self.start.items()))
@@ -102,11 +104,11 @@ class Form(Analysis):
 
     def run(self, cases: Batch, earlier: Results, setting: Setting) -> Results:
         results = self.unchecked(cases)
-        return results | (checked(cases, results, setting) if self.is_checked(setting) else {})
+        return results | (checked(cases, results, setting) if is_checked(setting) else {})
 
-    def unchecked(self, cases: Batch) -> Results:
-        problem = cases.problem
-        found = cases.kernels.side_by_side(Form, partial(self.points, cases), problem.modes)
+    def unchecked(self, cases: Batch, horizon: float = np.inf) -> Results:
+        problem, search = cases.problem, partial(self.points, cases, horizon=horizon)
+        found = cases.kernels.side_by_side(Form, search, problem.modes)
         points = dict(zip(problem.modes, found, strict=True))
         beta = np.stack([reported_beta(each) for each in points.values()])
         status = np.stack([each.status for each in points.values()])
@@ -139,6 +141,11 @@ class Form(Analysis):
         return results
 
 
+def is_checked(setting: Setting) -> bool:
+    form = setting.analyses.get("form")
+    return isinstance(form, Form) and form.wants_check and not check.taken_names(setting)
+
+
 def checked(cases: Batch, results: Results, setting: Setting) -> Results:
     """The check's arrays, for the results of FORM."""
 
@@ -147,7 +154,7 @@ def checked(cases: Batch, results: Results, setting: Setting) -> Results:
             cases.problem.modes[index],
             (results[x][index] for x in ("beta", "pf_multipoint")),
         )
-        return check.of_mode(cases, mode, results[POINTS][mode], *flat, setting.seed)
+        return check.of_mode(cases, mode, results[POINTS][mode], *flat, setting)
 
     found = cases.kernels.side_by_side(Checked, of_mode, range(len(cases.problem.modes)))
     whole = Checked(*map(np.stack, zip(*found, strict=True)))

@@ -1,15 +1,17 @@
 """What design and calibration share: β of a mode or of the system, as a function of one input."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from scipy.special import ndtr
 
+from harborjax.analyses import check
 from harborjax.analyses.base import Analysis, Results, Setting, option_node, require_known
-from harborjax.analyses.form import POINTS, Form
+from harborjax.analyses.form import POINTS, Form, checked, is_checked, multipoint
 from harborjax.analyses.system import System
 from harborjax.errors import InputError
 from harborjax.modelling.batch import Batch
@@ -17,6 +19,7 @@ from harborjax.modelling.case import Case
 from harborjax.modelling.compiled_state import CompiledState
 from harborjax.modelling.model import Input
 from harborjax.modelling.problem import TROUBLE
+from harborjax.reliability.check.neighbours import Checked
 from harborjax.reliability.design_points.surface import normalised
 from harborjax.reliability.points import DesignPoints, reported_beta
 
@@ -25,6 +28,10 @@ SYSTEM = "system"
 _REACH = 4.0
 # The step of a difference, relative to the input.
 _DIFFERENCE = 1e-6
+# A design is checked several times, each with this share of the check's usual work.
+CHECK_SHARE = 0.25
+# A design whose checked β is further than this from its target misses it.
+MISS = 0.05
 
 
 class Reliability(NamedTuple):
@@ -32,6 +39,8 @@ class Reliability(NamedTuple):
     slope: np.ndarray
     # Whether `beta` leaves out a second design point that matters.
     partial: np.ndarray
+    # Checks these cases, with the given share of the check's usual work.
+    check: Callable[[float], Checked]
 
 
 class Sizing(Analysis):
@@ -41,6 +50,7 @@ class Sizing(Analysis):
     mode: str | None = None
     lower: float | str | None = None
     upper: float | str | None = None
+    basis: Literal["form", "checked"] = "form"
 
     @property
     def table(self) -> str:
@@ -78,6 +88,9 @@ class Sizing(Analysis):
         if problem.constants.get(self.input) == 0 and None in (lower, upper):
             raise InputError("upper", f"and lower are needed, because {self.input} is 0.")
 
+        if self.basis == "checked" and not is_checked(setting):
+            raise InputError("basis", 'needs the check. Turn that on, or write basis = "form".')
+
     def target_mode(self, setting: Setting) -> str:
         return self.mode or setting.problem.modes[0]
 
@@ -100,23 +113,43 @@ class Sizing(Analysis):
         return (default | given)["lower"], (default | given)["upper"]
 
     def reliability(
-        self, cases: Batch, setting: Setting, x: np.ndarray, rows: np.ndarray
+        self,
+        cases: Batch,
+        setting: Setting,
+        x: np.ndarray,
+        rows: np.ndarray,
+        horizon: float = np.inf,
     ) -> Reliability:
-        """Analyse the cases at `rows` afresh, with `x` as the input."""
+        """FORM of the cases at `rows` afresh, with `x` as the input; rough beyond `horizon`."""
         changed = cases.with_inputs({self.input: x}, rows).prepared()
         form, mode = setting.analyses["form"], self.target_mode(setting)
         assert isinstance(form, Form)
         if mode != SYSTEM:
-            points = form.points(changed, mode)
-            slope = self._slopes(changed, {mode: points})[mode][0]
-            return Reliability(reported_beta(points), slope, points.count > 1)
-        system, found = setting.analyses[SYSTEM], form.unchecked(changed)
+            points = form.points(changed, mode, horizon)
+            beta, slope = reported_beta(points), self._slopes(changed, {mode: points})[mode][0]
+
+            def of_mode(share: float) -> Checked:
+                pf, own = (
+                    multipoint(changed, points, ndtr(-beta)),
+                    setting._replace(check_share=share),
+                )
+                return check.of_mode(changed, mode, points, beta, pf, own)
+
+            return Reliability(beta, slope, points.count > 1, of_mode)
+        system = setting.analyses[SYSTEM]
         assert isinstance(system, System)
-        beta = system.unchecked(changed, found, setting)["beta_system"]
-        moved, step = self._moved(changed, found)
+        found = form.unchecked(changed, horizon if system.is_series(setting) else np.inf)
+        found |= system.unchecked(changed, found, setting)
+        beta, (moved, step) = found["beta_system"], self._moved(changed, found)
         with np.errstate(invalid="ignore"):
             slope = (system.unchecked(changed, moved, setting)["beta_system"] - beta) / step
-        return Reliability(beta, slope, np.zeros(len(rows), bool))
+
+        def of_system(share: float) -> Checked:
+            own = setting._replace(check_share=share)
+            whole = system.checked(changed, found | checked(changed, found, own), own)
+            return Checked(whole[check.OF_SYSTEM.beta], whole[check.OF_SYSTEM.status])
+
+        return Reliability(beta, slope, np.zeros(len(rows), bool), of_system)
 
     def _slopes(self, cases: Batch, found: Mapping[str, DesignPoints]) -> dict[str, np.ndarray]:
         """dβ/dx = (∂g/∂x)/|∇g| by mode and design point; NaN at a corner.

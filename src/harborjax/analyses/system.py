@@ -10,7 +10,7 @@ from pydantic import Field
 
 from harborjax.analyses import check, system_check
 from harborjax.analyses.base import Analysis, Results, Setting, flag_array, require_known
-from harborjax.analyses.form import POINTS, Form, active_rows, mattering
+from harborjax.analyses.form import POINTS, active_rows, is_checked, mattering
 from harborjax.analyses.unions import blank_system, union, union_of_three
 from harborjax.compute.arrays import Array
 from harborjax.compute.lanes import put
@@ -62,7 +62,7 @@ class System(Analysis):
         if self.is_series(setting):
             arrays["pf_first_order"] = Output("1", "first-order system bound", dims=("bound",))
             arrays["pf_ditlevsen"] = Output("1", "Ditlevsen system bound", dims=("bound",))
-        return arrays | (check.arrays(check.OF_SYSTEM, setting) if _is_checked(setting) else {})
+        return arrays | (check.arrays(check.OF_SYSTEM, setting) if is_checked(setting) else {})
 
     def coords(self, setting: Setting) -> dict[str, Sequence[str]]:
         return {"other_mode": setting.problem.modes, "bound": ("lower", "upper")}
@@ -72,7 +72,7 @@ class System(Analysis):
             "pf_system treats each mode as flat at its own design points. Where curved modes must "
             "fail together that can be far off: check it with [analysis.sampling]."
         )
-        is_tested = "sampling" in setting.analyses or _is_checked(setting)
+        is_tested = "sampling" in setting.analyses or is_checked(setting)
         return [note] * (not self.is_series(setting) and not is_tested)
 
     def block_size(self, setting: Setting) -> int:
@@ -81,7 +81,7 @@ class System(Analysis):
 
     def run(self, cases: Batch, earlier: Results, setting: Setting) -> Results:
         results = self.unchecked(cases, earlier, setting)
-        if not _is_checked(setting):
+        if not is_checked(setting):
             return results
         return results | self.checked(cases, earlier | results, setting)
 
@@ -89,9 +89,9 @@ class System(Analysis):
         """The check's arrays, for the results of FORM, of its check, and of `unchecked`."""
         sets = self.sets(setting)
         if self.is_series(setting):
-            found = system_check.of_series(cases, results, [i for (i,) in sets], setting.seed)
+            found = system_check.of_series(cases, results, [i for (i,) in sets], setting)
         else:
-            found = system_check.of_cut_sets(cases, results, sets, setting.seed)
+            found = system_check.of_cut_sets(cases, results, sets, setting)
         return check.named(check.OF_SYSTEM, found, results["beta_system"])
 
     def unchecked(self, cases: Batch, earlier: Results, setting: Setting) -> Results:
@@ -137,11 +137,6 @@ class System(Analysis):
             beta, alpha = (np.concatenate(each) for each in zip(*planes, strict=True))
             put(found, rows, union(cases, beta, alpha, joint))
         return found
-
-
-def _is_checked(setting: Setting) -> bool:
-    form = setting.analyses["form"]
-    return isinstance(form, Form) and form.is_checked(setting)
 
 
 def _general(cases: Batch, earlier: Results, sets: CutSets) -> SystemProbability:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from harborjax.analyses import check
-from harborjax.analyses.base import Results
+from harborjax.analyses.base import Results, Setting
 from harborjax.analyses.form import POINTS, active_rows
 from harborjax.compute.lanes import select, take
 from harborjax.modelling.batch import Batch
@@ -78,7 +78,7 @@ class _Modes:
         return reduce(np.minimum, (reduce(np.maximum, map(values.get, each)) for each in self.sets))
 
 
-def of_series(cases: Batch, results: Results, used: Sequence[int], seed: int) -> Checked:
+def of_series(cases: Batch, results: Results, used: Sequence[int], setting: Setting) -> Checked:
     """Within the bounds that the checked modes give; sampled only where those are apart."""
     pf, flat, status = (results[x][used] for x in ("pf_checked", "pf_multipoint", "check_status"))
     most, total, least = pf.max(axis=0), pf.sum(axis=0), results["beta_checked"][used].min(axis=0)
@@ -96,7 +96,7 @@ def of_series(cases: Batch, results: Results, used: Sequence[int], seed: int) ->
             return _union(modes, rows, counts, results["pf_system"][rows])
 
         found = check.checked_where(
-            cases, is_open, found, modes.margin, region, modes.likeness, seed
+            cases, is_open, found, modes.margin, region, modes.likeness, setting
         )
         corrected[is_open] = ndtr(-found.beta[is_open])
     within = np.minimum(np.fmax(corrected, most), np.minimum(total, 1))
@@ -122,7 +122,7 @@ def _union(modes: _Modes, rows: np.ndarray, counts: np.ndarray, pf: np.ndarray) 
     return Region(rows, np.ones(len(rows)), np.vstack(distances), np.vstack(directions), pf)
 
 
-def of_cut_sets(cases: Batch, results: Results, sets: CutSets, seed: int) -> Checked:
+def of_cut_sets(cases: Batch, results: Results, sets: CutSets, setting: Setting) -> Checked:
     """Modes that must fail together do so far from their own design points: search anew."""
     modes = _Modes(cases, results, sets, np.ones(results["beta"].shape, bool))
 
@@ -137,4 +137,6 @@ def of_cut_sets(cases: Batch, results: Results, sets: CutSets, seed: int) -> Che
     is_valid = cases.trouble == 0
     status = np.where(is_valid, 0, CheckStatus.INVALID_INPUT).astype(np.int8)
     found = Checked(results["beta_system"].copy(), status)
-    return check.checked_where(cases, is_valid, found, modes.margin, region, modes.likeness, seed)
+    return check.checked_where(
+        cases, is_valid, found, modes.margin, region, modes.likeness, setting
+    )

@@ -11,7 +11,7 @@ import numpy as np
 
 from harborjax.compute.arrays import Array
 
-TOLERANCE = 1e-5
+_TOLERANCE = 1e-5
 _MOST_SAMPLES = 24
 
 # The value and the slope at x, for the given cases. The value may be ±inf or NaN.
@@ -45,21 +45,28 @@ def first_samples(
     return samples
 
 
-def find_root(evaluate: Evaluate, samples: Samples) -> Root:
-    """The root of least x that the samples lead to."""
+def find_root(evaluate: Evaluate, samples: Samples, noise: float = 0) -> Root:
+    """The root of least x that the samples lead to. The function may jump by about `noise`."""
+    root = np.full(samples.x.shape[1], np.nan)
     with np.errstate(all="ignore"):
-        while len(samples.x) < _MOST_SAMPLES:
-            x = np.where(np.isnan(_solution(samples)), _next_x(samples), np.nan)
-            if np.isnan(x).all():
+        while True:
+            # A quarter of the noise is sought at first, and the whole of it accepted at last.
+            tolerance = max(_TOLERANCE, noise * np.clip((len(samples.x) - 5) / 4, 0.25, 1))
+            root = np.where(
+                np.isnan(root), _first(np.abs(samples.value) < tolerance, samples.x), root
+            )
+            x = np.where(np.isnan(root), _next_x(samples), np.nan)
+            if np.isnan(x).all() or len(samples.x) == _MOST_SAMPLES:
                 break
             samples = _with_sample(samples, evaluate, x, np.flatnonzero(~np.isnan(x)))
         taken = ~np.isnan(samples.x)
         span = np.fmax.reduce(samples.x) - samples.x[0]
         changes = np.concatenate([samples.slope * span, np.diff(samples.value, axis=0)])
+        least = max(1e-3, 4 * noise)
         return Root(
-            _solution(samples),
+            root,
             taken.sum(axis=0),
-            ~((changes > 1e-3).any(axis=0) & (changes < -1e-3).any(axis=0)),
+            ~((changes > least).any(axis=0) & (changes < -least).any(axis=0)),
             ((samples.value < 0) | ~taken).all(axis=0),
             ((samples.value > 0) | ~taken).all(axis=0),
         )
@@ -76,10 +83,6 @@ def _with_sample(samples: Samples, evaluate: Evaluate, x: np.ndarray, rows: np.n
 def _first(mask: np.ndarray, values: np.ndarray) -> np.ndarray:
     chosen = np.take_along_axis(values, mask.argmax(axis=0)[None], axis=0)[0]
     return np.where(mask.any(axis=0), chosen, np.nan)
-
-
-def _solution(samples: Samples) -> np.ndarray:
-    return _first(np.abs(samples.value) < TOLERANCE, samples.x)
 
 
 def _next_x(samples: Samples) -> np.ndarray:

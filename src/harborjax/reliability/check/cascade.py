@@ -16,7 +16,8 @@ STUDY_WORK, _CASE_WORK = 6e8, 4e9
 _FINEST_COV, _COARSEST_COV = 0.015, 0.05
 _FEWEST_DRAWS, _MOST_DRAWS = 32, 8192
 _FEWEST_POINTS, _MOST_POINTS = 2**16, 2**19
-_MOST_POINTS_ON_LINES = 2**13
+# Beyond this many points, lines take longer than a mixture does.
+_MOST_POINTS_ON_LINES = 2**12
 
 
 def effort_for(g: Margin, work: float, seed: int) -> Effort:

@@ -30,8 +30,10 @@ class Wide(NamedTuple):
         squares, share = u * u / 2, self._far_share
         total = squares.sum(axis=0)
         even = [total * (1 - scale**-2) - self.size * np.log(scale) for scale in scales]
-        each = np.logaddexp(np.log1p(-share), np.log(share / far) + squares * (1 - far**-2))
-        return np.logaddexp.reduce([*even, each.sum(axis=0)]) - np.log(3)
+        growth = np.exp(np.minimum(squares * (1 - far**-2), 700))
+        return log_sum(
+            np.array([*even, np.log(1 - share + share / far * growth).sum(axis=0)]) - np.log(3)
+        )
 
     @property
     def _scales(self) -> tuple[float, float, float]:
@@ -41,6 +43,12 @@ class Wide(NamedTuple):
     @property
     def _far_share(self) -> float:
         return min(0.5, 1.5 / self.size)
+
+
+def log_sum(logarithms: np.ndarray) -> np.ndarray:
+    """Along the first axis. SciPy's `logsumexp` takes several times as long."""
+    largest = logarithms.max(axis=0)
+    return largest + np.log(np.exp(logarithms - largest).sum(axis=0))
 
 
 def radius_for(distance: np.ndarray) -> np.ndarray:

@@ -89,7 +89,7 @@ def sample_lines(g: Margin, region: Region, effort: Effort) -> Lined:
             -ndtri(np.minimum(ndtr(-region.distance) * means.own / means.flat, 0.5)),
         )
         allowed = (effort.cov * probability) ** 2
-        is_hopeless = (variance * means.count).sum(axis=0) > 2 * allowed * most_lines
+        is_hopeless = (variance * means.count).sum(axis=0) > allowed * most_lines
         is_hopeless |= found.unexplained * drawn > _UNEXPLAINED * probability * effort.most_points
         is_open &= (
             ~found.is_within(effort.cov, region.flat)

@@ -9,9 +9,8 @@ a region that is too small for a wide draw to meet, and it is slow on a thin one
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import logsumexp
 
-from harborjax.reliability.check.draws import Wide
+from harborjax.reliability.check.draws import Wide, log_sum
 from harborjax.reliability.check.region import NEGLIGIBLE, REMOTE, Effort, Margin, Measured
 from harborjax.reliability.design_points.surface import dot, length, unit
 from harborjax.reliability.status import CheckStatus
@@ -40,8 +39,8 @@ class _Marginals(NamedTuple):
         shape, edges = (self.shares.shape[1], count), self.shares.cumsum(axis=0)[..., None]
         pick = rng.random(shape)
         part = (pick > edges[0]).astype(np.intp) + (pick > edges[1])
-        mean, scale = (np.take_along_axis(each.T, part, axis=1) for each in self[1:])
-        return mean + scale * rng.standard_normal(shape)
+        places = part * shape[0] + np.arange(shape[0])[:, None]
+        return self.means.take(places) + self.scales.take(places) * rng.standard_normal(shape)
 
     def densities(self, u: np.ndarray) -> np.ndarray:
         """Of each part, variable and point, times √(2π)."""
@@ -90,13 +89,13 @@ def sample_mixture(
         u = np.hstack([*parts, about + rng.standard_normal(about.shape)])
         value = g.value(np.full(u.shape[1], case), u)
         inside = (value > 0) == (side < 0)
-        u, is_nan, spent = u[:, inside], np.isnan(value[inside]), spent + len(value)
+        u, is_nan, spent = u.compress(inside, axis=1), np.isnan(value[inside]), spent + len(value)
 
         densities = marginals.densities(u)
         own = np.sum(np.log(densities.sum(axis=0)) + u * u / 2, axis=0)
         shifted = centres.T @ u - dot(centres, centres)[:, None] / 2
         ratios = np.vstack([wide.log_ratio(u), own, shifted]) + np.log(counts / len(value))[:, None]
-        log_ratio = logsumexp(ratios, axis=0)
+        log_ratio = log_sum(ratios)
         weight = np.exp(-log_ratio)
         sums = weight.sum(), weight @ weight, weight @ is_nan, weight.max(initial=0)
         rounds.append(_Round(len(value), *sums))

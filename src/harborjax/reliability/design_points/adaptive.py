@@ -19,7 +19,7 @@ from harborjax.reliability.design_points.hints import Hints, follow, follow_safe
 from harborjax.reliability.design_points.ledger import replaced, revised, with_room
 from harborjax.reliability.design_points.pieces import on_other_pieces
 from harborjax.reliability.design_points.quick import TOLERANCE, quick_attempt, quick_point
-from harborjax.reliability.design_points.scan import around_nearest, scan
+from harborjax.reliability.design_points.scan import around_nearest, comes_within, scan
 from harborjax.reliability.design_points.surface import Plane, Surface, dot, normalised, nudge
 from harborjax.reliability.points import CAPACITY, SAME_POINT, DesignPoints
 
@@ -32,8 +32,13 @@ _AUDITED, _AUDIT_WORK, _AUDITS = 6, 50_000, 3
 _THOROUGH_CHUNK = 2048
 
 
-def search_cases(g: Compiled, case: np.ndarray, everywhere: bool) -> DesignPoints:
-    """The design points of these cases. With `everywhere`, all get the thorough search."""
+def search_cases(
+    g: Compiled, case: np.ndarray, everywhere: bool, horizon: float = np.inf
+) -> DesignPoints:
+    """The design points of these cases. With `everywhere`, all get the thorough search.
+
+    Where a scan shows nothing within `horizon`, the first point is taken as it is, if there is one.
+    """
     with np.errstate(all="ignore"):
         at_median, gradient = g.evaluate(case, np.zeros((g.shape.size, len(case))))
         surface = Surface.about_median(g.evaluate, g.shape.is_rough, case, at_median)
@@ -44,6 +49,8 @@ def search_cases(g: Compiled, case: np.ndarray, everywhere: bool) -> DesignPoint
             hessian = g.hessian(case)
             is_proved = quadrics.is_unique(hessian, gradient, found.nearest)
         is_open, is_located = ~is_proved & ~np.isnan(at_median), found.nearest < np.inf
+        if len(far := np.flatnonzero(is_open & (found.nearest > horizon))):
+            is_open[far] = comes_within(g, take(surface, far), horizon)
         if not is_open.any():
             return conclude(found, at_median)
 

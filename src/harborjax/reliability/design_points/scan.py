@@ -78,6 +78,15 @@ def scan(g: Compiled, surface: Surface, found: Findings) -> tuple[Findings, np.n
     return _from_sphere(g, surface, found, units, radii, suspected)
 
 
+def comes_within(g: Compiled, surface: Surface, radius: float) -> np.ndarray:
+    """Whether a scan of this radius finds the surface, or an undefined g, to be as near."""
+    probes = lattice_for(g.shape).probes
+    probes, lanes = probes._replace(points=radius * probes.points), np.arange(len(surface.case))
+    parts = (take(surface, each) for each in np.split(lanes, range(_CHUNK, len(lanes), _CHUNK)))
+    squares = [g.distances(each.case, each.side, probes).min(axis=0) for each in parts]
+    return ~(np.concatenate(squares) > radius**2)
+
+
 def around_nearest(surface: Surface, found: Findings) -> Findings:
     """Look all around the nearest point, just within its distance. Any failure there refutes it."""
     nearest, radius = found.nearest_point, 0.999 * found.nearest
