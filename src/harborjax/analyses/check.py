@@ -128,7 +128,6 @@ def states_of(cases: Batch, mode: str) -> tuple[CompiledState, CompiledState]:
 
 
 def margin_of(g: CompiledState, sampled: CompiledState) -> Margin:
-    size = g.shape.size
     return Margin(
-        sampled.values, lambda *at: g.evaluate(*at)[1], size, sampled.shape.work + 20 * size + 100
+        sampled.values, lambda *at: g.evaluate(*at)[1], g.shape.size, sampled.work_of_values
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import jax
@@ -19,6 +20,7 @@ from harborjax.modelling.case import Case
 from harborjax.modelling.compiled_state import CompiledState
 from harborjax.modelling.model import Input
 from harborjax.modelling.problem import TROUBLE
+from harborjax.probability.multinormal import TOLERANCE
 from harborjax.reliability.check.neighbours import Checked
 from harborjax.reliability.design_points.surface import normalised
 from harborjax.reliability.points import DesignPoints, reported_beta
@@ -28,6 +30,8 @@ SYSTEM = "system"
 _REACH = 4.0
 # The step of a difference, relative to the input.
 _DIFFERENCE = 1e-6
+# The relative error allowed in a system's Pf by FORM, where that only guides the check.
+_GUIDE_TOLERANCE = 0.02
 # A design is checked several times, each with this share of the check's usual work.
 CHECK_SHARE = 0.25
 # A design whose checked β is further than this from its target misses it.
@@ -139,10 +143,12 @@ class Sizing(Analysis):
         system = setting.analyses[SYSTEM]
         assert isinstance(system, System)
         found = form.unchecked(changed, horizon if system.is_series(setting) else np.inf)
-        found |= system.unchecked(changed, found, setting)
+        is_guide = self.basis == "checked"
+        combine = partial(system.unchecked, tolerance=_GUIDE_TOLERANCE if is_guide else TOLERANCE)
+        found |= combine(changed, found, setting)
         beta, (moved, step) = found["beta_system"], self._moved(changed, found)
         with np.errstate(invalid="ignore"):
-            slope = (system.unchecked(changed, moved, setting)["beta_system"] - beta) / step
+            slope = (combine(changed, moved, setting)["beta_system"] - beta) / step
 
         def of_system(share: float) -> Checked:
             own = setting._replace(check_share=share)

@@ -18,6 +18,7 @@ from harborjax.errors import InputError
 from harborjax.modelling.batch import Batch
 from harborjax.modelling.case import Case
 from harborjax.modelling.model import Output
+from harborjax.probability.multinormal import TOLERANCE
 from harborjax.reliability import system
 from harborjax.reliability.status import Status
 from harborjax.reliability.system import CutSets, Joint, SystemProbability
@@ -94,12 +95,15 @@ class System(Analysis):
             found = system_check.of_cut_sets(cases, results, sets, setting)
         return check.named(check.OF_SYSTEM, found, results["beta_system"])
 
-    def unchecked(self, cases: Batch, earlier: Results, setting: Setting) -> Results:
+    def unchecked(
+        self, cases: Batch, earlier: Results, setting: Setting, tolerance: float = TOLERANCE
+    ) -> Results:
+        """`tolerance` is the relative error allowed in the probability of a long series."""
         sets = self.sets(setting)
         used = sorted({mode for each in sets for mode in each})
         correlation = _correlations(earlier["alpha"])
         if self.is_series(setting):
-            found = self._series(cases, earlier, used, correlation)
+            found = self._series(cases, earlier, used, correlation, tolerance)
         else:
             found = _general(cases, earlier, sets)
         status = np.where(np.isnan(found.pf), np.int8(Status.NOT_CONVERGED), np.int8(0))
@@ -120,7 +124,12 @@ class System(Analysis):
         }
 
     def _series(
-        self, cases: Batch, earlier: Results, used: list[int], correlation: np.ndarray
+        self,
+        cases: Batch,
+        earlier: Results,
+        used: list[int],
+        correlation: np.ndarray,
+        tolerance: float,
     ) -> SystemProbability:
         joint = self.joint_probability
         if len(used) <= 3:
@@ -135,7 +144,7 @@ class System(Analysis):
         if len(rows):
             planes = [_planes(cases, earlier, mode, rows) for mode in used]
             beta, alpha = (np.concatenate(each) for each in zip(*planes, strict=True))
-            put(found, rows, union(cases, beta, alpha, joint))
+            put(found, rows, union(cases, beta, alpha, joint, tolerance))
         return found
 
 

@@ -4,32 +4,31 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
+from scipy.special import ndtr
 
 from harborjax.compute.arrays import Array
 from harborjax.compute.lanes import put
 from harborjax.modelling.batch import Batch
 from harborjax.modelling.case import Case
-from harborjax.probability.multinormal import PAIRS
+from harborjax.probability.multinormal import PAIRS, TOLERANCE
 from harborjax.reliability import system
 from harborjax.reliability.system import Joint, SystemProbability
 
-# Planes that together hold less than this share of the likeliest one's probability are left out
-# of the integral, whose own tolerance is ten times as much. Upper bounds still include them.
-_NEGLIGIBLE = 1e-5
 _FEW_CASES = 1024
 
 
-def union(cases: Batch, beta: np.ndarray, alpha: np.ndarray, joint: Joint) -> SystemProbability:
+def union(
+    cases: Batch, beta: np.ndarray, alpha: np.ndarray, joint: Joint, tolerance: float = TOLERANCE
+) -> SystemProbability:
     """`beta` is by plane and case, inf for an absent plane; `alpha` by plane, variable and case."""
     if len(beta) <= 3:
         return _of_few(cases, beta, alpha, joint)
-    from scipy.special import ndtr
-
     order = np.argsort(beta, axis=0)
     beta, alpha = np.take_along_axis(beta, order, 0), np.take_along_axis(alpha, order[:, None], 0)
     p = ndtr(-beta)
     beyond = np.cumsum(np.vstack([p, 0 * p[0]])[::-1], axis=0)[::-1]
-    needed = np.sum(beyond > _NEGLIGIBLE * np.minimum(p[0], ndtr(beta[0])), axis=0)
+    # Planes that hold a tenth of the tolerance are left out. Upper bounds still include them.
+    needed = np.sum(beyond > tolerance / 10 * np.minimum(p[0], ndtr(beta[0])), axis=0)
     # Few distinct sizes mean few compilations.
     step = 8 if cases.total <= _FEW_CASES else 4
     sizes = np.where(needed <= 3, 3, -(-needed // step) * step)
@@ -43,7 +42,9 @@ def union(cases: Batch, beta: np.ndarray, alpha: np.ndarray, joint: Joint) -> Sy
         if size <= 3:
             part = _of_few(cases, b, a, joint)
         else:
-            part = cases.detached(len(rows)).map(_of_many, b, a, width=4, joint=joint)
+            part = cases.detached(len(rows)).map(
+                _of_many, b, a, np.full(len(rows), tolerance), width=4, joint=joint
+            )
         for _, upper in (part.first_order, part.ditlevsen):
             upper[:] = np.minimum(upper + beyond[size, rows], 1)
         put(found, rows, part)
@@ -78,5 +79,7 @@ def _of_three(case: Case, beta: list[Array], rho: list[Array], joint: Joint) -> 
     return system.series(beta, rho, joint)
 
 
-def _of_many(case: Case, beta: Array, alpha: Array, joint: Joint) -> SystemProbability:
-    return system.series(beta, system.pair_correlations(alpha), joint)
+def _of_many(
+    case: Case, beta: Array, alpha: Array, tolerance: Array, joint: Joint
+) -> SystemProbability:
+    return system.series(beta, system.pair_correlations(alpha), joint, tolerance)

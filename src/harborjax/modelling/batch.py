@@ -71,6 +71,11 @@ class Batch:
         """0 for a case that can be analysed, else the status that says why not."""
         return self.value(TROUBLE)
 
+    @property
+    def analyses_each(self) -> int:
+        """About how often the study analyses each case."""
+        return _ANALYSES_IN_A_DESIGN if self.varied else 1
+
     def map(
         self,
         function: Callable[..., Any],
@@ -98,7 +103,7 @@ class Batch:
         affordable = int(width / self.problem.model.cost) if self.shared or self.each else width
         width = 1 << (min(max(affordable, 1), self.total) - 1).bit_length()
         rows = np.arange(self.count) if rows is None else rows
-        calls = max(self.total / width, 1) * (_ANALYSES_IN_A_DESIGN if self.varied else 1)
+        calls = max(self.total / width, 1) * self.analyses_each
         key = function, width, tuple(static.items())
         return self.kernels.map(
             key, one, dict(self.shared), (dict(self.each), arguments), rows, width, calls

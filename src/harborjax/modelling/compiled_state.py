@@ -66,7 +66,7 @@ class CompiledState:
         self._shared = Packing([leaves[i] for i in used if not by_case[i]], lanes=0)
         self._each = Packing([leaves[i] for i in used if by_case[i]], lanes=1)
         self._key, self._streams = (key, self._by_case), dict[Hashable, Stream]()
-        work = cases.total * (self.shape.work + 20 * size)
+        work = cases.total * cases.analyses_each * (self.shape.work + 20 * size)
         self._is_large = cases.total > 512 and work > _WORK_PER_STEP * len(self._trace.steps)
         is_tiny = cases.total <= 16 and self.shape.work >= _CHEAP
         self._widest = 2048 if self._is_large else 64 if is_tiny else 256
@@ -92,6 +92,11 @@ class CompiledState:
         if self._has_value_kernel:
             return self._stream("values", self._values, 1)(case, None, u)[0]
         return self._stepped(case, u, 1, 0, forward=self._trace.modes == "forward").value
+
+    @property
+    def work_of_values(self) -> int:
+        """A rough count of the operations that `values` takes for each point."""
+        return (self.shape.work + 20 * self.shape.size) * (1 if self._has_value_kernel else 3) + 100
 
     def traits(self) -> list[np.ndarray]:
         """Rows of the numbers, differing from case to case, that meet the random values in g."""

@@ -17,7 +17,7 @@ PAIRS = ((0, 1), (0, 2), (1, 2))
 # Gauss rules for Plackett's integral: nodes, and the scale on which they crowd toward its end.
 _RULES = ((12, 0.05), (24, 2e-3), (96, 1e-13))
 _SHIFTS, _POINTS, _ROUNDS = 8, 128, 256
-_TOLERANCE = 1e-4
+TOLERANCE = 1e-4
 
 
 class Triple(NamedTuple):
@@ -103,7 +103,9 @@ def both_exceed(first: Array, second: Array, rho: Array) -> Array:
     return trivariate([first, second, 38.0], [rho, 0.0, 0.0]).both_exceed[0]
 
 
-def orthant_sum(beta: Array, correlation: Array, signs: Array) -> tuple[Array, Array]:
+def orthant_sum(
+    beta: Array, correlation: Array, signs: Array, tolerance: Array = TOLERANCE
+) -> tuple[Array, Array]:
     """The total probability of disjoint events, and its standard error.
 
     Each row of `signs` is an event: Z_i > β_i where it holds 1, Z_i ≤ β_i where −1, anything where
@@ -127,7 +129,7 @@ def orthant_sum(beta: Array, correlation: Array, signs: Array) -> tuple[Array, A
 
     def imprecise(carry: tuple) -> Array:
         mean, error = estimate(carry)
-        return (carry[0] == 0) | (error > _TOLERANCE * mean)
+        return (carry[0] == 0) | (error > tolerance * mean)
 
     def add_points(count: Array, carry: tuple) -> tuple:
         points = (shifts + steps * (count * _POINTS + jnp.arange(_POINTS))) % 1

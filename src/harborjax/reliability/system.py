@@ -11,6 +11,7 @@ import numpy as np
 from harborjax.compute.arrays import Array
 from harborjax.compute.lanes import only_if
 from harborjax.probability import multinormal, normal
+from harborjax.probability.multinormal import TOLERANCE
 
 # The system fails when every component of any one cut set fails.
 CutSets = tuple[tuple[int, ...], ...]
@@ -25,7 +26,9 @@ class SystemProbability(NamedTuple):
     ditlevsen: tuple[Array, Array]
 
 
-def series(beta: Array, rho: Array, joint: Joint) -> SystemProbability:
+def series(
+    beta: Array, rho: Array, joint: Joint, tolerance: Array = TOLERANCE
+) -> SystemProbability:
     """A system that fails when any component does. `rho` lists pairs in `combinations` order."""
     count = len(beta)
     pairs = list(combinations(range(count), 2))
@@ -42,7 +45,7 @@ def series(beta: Array, rho: Array, joint: Joint) -> SystemProbability:
         bounds = _array_bounds
     first_order, exact = bounds(beta, rho, both, both)
     if count > 3:
-        fails, survives = _long_series(beta, _matrix(count, rho, 1.0), exact)
+        fails, survives = _long_series(beta, _matrix(count, rho, 1.0), exact, tolerance)
     fails = jnp.clip(fails, *exact)
     ditlevsen = exact
     if joint == "approximate":
@@ -99,21 +102,23 @@ def disjoint_events(cut_sets: CutSets, size: int) -> tuple[np.ndarray, np.ndarra
     return np.array(failing), np.array(surviving)
 
 
-def _integral(beta: Array, correlation: Array, signs: Array) -> Array:
-    value, error = multinormal.orthant_sum(beta, correlation, signs)
+def _integral(beta: Array, correlation: Array, signs: Array, tolerance: Array = TOLERANCE) -> Array:
+    value, error = multinormal.orthant_sum(beta, correlation, signs, jnp.minimum(tolerance, 0.005))
     return jnp.where(error <= 0.01 * value, value, jnp.nan)
 
 
-def _long_series(beta: Array, correlation: Array, bounds: tuple) -> tuple[Array, Array]:
+def _long_series(
+    beta: Array, correlation: Array, bounds: tuple, tolerance: Array
+) -> tuple[Array, Array]:
     order = jnp.argsort(beta)
     beta, correlation, size = beta[order], correlation[order][:, order], len(beta)
     first_to_fail = np.eye(size) - np.tri(size, k=-1)
     middle = (bounds[0] + bounds[1]) / 2
     likely = middle > 0.9
-    loose = bounds[1] - bounds[0] > 1e-4 * middle
+    loose = bounds[1] - bounds[0] > tolerance * middle
     # One integral serves for either, since it is slow to compile. Survival is one event, repeated.
     signs = jnp.where(likely, -1, first_to_fail)
-    found = only_if(loose | likely, lambda: _integral(beta, correlation, signs), middle)
+    found = only_if(loose | likely, lambda: _integral(beta, correlation, signs, tolerance), middle)
     return jnp.where(likely, 1 - found / size, found), jnp.where(likely, found / size, 1 - found)
 
 
