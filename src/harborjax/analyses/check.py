@@ -13,8 +13,8 @@ from harborjax.modelling.compiled_state import CompiledState
 from harborjax.modelling.model import Output
 from harborjax.reliability.check.cascade import STUDY_WORK
 from harborjax.reliability.check.neighbours import Checked, Likeness, check_each, check_together
-from harborjax.reliability.check.region import REMOTE, Margin, Region
-from harborjax.reliability.points import AGREEMENT, DesignPoints
+from harborjax.reliability.check.region import Margin, Region
+from harborjax.reliability.points import REMOTE, DesignPoints, agree
 from harborjax.reliability.status import CheckStatus
 
 # In a study of no more cases than this, each has a check of its own.
@@ -57,12 +57,8 @@ def taken_names(setting: Setting) -> list[str]:
 
 
 def named(names: Names, found: Checked, form_beta: np.ndarray) -> Results:
-    with np.errstate(invalid="ignore"):
-        is_near = np.abs(found.beta - form_beta) <= AGREEMENT
-    is_remote = (np.minimum(found.beta, form_beta) > REMOTE) | (
-        np.maximum(found.beta, form_beta) < -REMOTE
-    )
-    return dict(zip(names, (ndtr(-found.beta), *found, is_near | is_remote), strict=True))
+    values = ndtr(-found.beta), *found, agree(found.beta, form_beta)
+    return dict(zip(names, values, strict=True))
 
 
 def of_mode(

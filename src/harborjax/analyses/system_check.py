@@ -12,9 +12,10 @@ from harborjax.analyses.form import POINTS, active_rows
 from harborjax.compute.lanes import select, take
 from harborjax.modelling.batch import Batch
 from harborjax.reliability.check.neighbours import Checked, Likeness
-from harborjax.reliability.check.region import NEGLIGIBLE, Margin, Region
+from harborjax.reliability.check.region import Margin, Region
 from harborjax.reliability.design_points import thorough
 from harborjax.reliability.design_points.surface import Surface, normalised
+from harborjax.reliability.points import NEGLIGIBLE
 from harborjax.reliability.status import CheckStatus
 from harborjax.reliability.system import CutSets
 

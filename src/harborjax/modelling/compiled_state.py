@@ -179,7 +179,8 @@ class CompiledState:
             # As many lanes as keep a kernel's work within the processor's cache.
             work = self.shape.work
             lanes = 2**19 // work if points == 1 else min(2**18 // points, 2**19 // work)
-            width = min(1 << max(lanes.bit_length() - 1, 4), self._widest)
+            fewest = 64 if self._is_large and points == 1 and work < 2**16 else 16
+            width = min(1 << max(lanes, fewest).bit_length() - 1, self._widest)
             self._streams[name] = Stream(
                 self._kernels, (self._key, name), function, self._shared, self._each, width
             )

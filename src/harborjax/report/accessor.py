@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from harborjax.errors import InputError, suggest
-from harborjax.report.selection import array, is_numeric, reliability_index, select, swept_dims
+from harborjax.report.discrepancy import OF_MODES
+from harborjax.report.selection import corrected, is_numeric, reliability_index, select, swept_dims
 from harborjax.report.summary import Summary, summarise
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ class Accessor:
 
     def governing_mode(self) -> xr.DataArray:
         """The name of the mode with the least β; empty where any mode has no result."""
-        beta = array(self._results, "beta")
+        beta = corrected(self._results, OF_MODES)
         names = np.array([*beta["mode"].values, ""], object)
 
         def least(values: np.ndarray) -> np.ndarray:
@@ -55,8 +56,9 @@ class Accessor:
     def boundary(self, target: float, along: str, mode: str | None = None) -> xr.DataArray:
         """The first value of `along` at which β crosses `target`, by linear interpolation.
 
-        β is that of `mode`; by default the system's, or without one the least. The result is NaN
-        where β does not cross, or where a case before the crossing has no β.
+        β is that of `mode`; by default the system's, or without one the least. It is the checked β
+        wherever FORM is off. The result is NaN where β does not cross, or where a case before the
+        crossing has no β.
         """
         beta = reliability_index(self._results, mode)
         numeric = [dim for dim in swept_dims(beta) if is_numeric(beta, dim)]

@@ -17,7 +17,15 @@ from harborjax.errors import InputError
 from harborjax.report import nominal
 from harborjax.report.export import replacing
 from harborjax.report.plots import maps, plot
-from harborjax.report.selection import is_numeric, middle_case, plain_units, select, swept_dims
+from harborjax.report.selection import (
+    checked_first,
+    is_numeric,
+    is_off_anywhere,
+    middle_case,
+    plain_units,
+    select,
+    swept_dims,
+)
 from harborjax.report.story import Section, number, tell, text
 from harborjax.report.summary import summarise
 from harborjax.structures import STRUCTURES
@@ -35,7 +43,8 @@ _CURVES = {
     "deck_displacement": "The peak displacement of the deck",
 }
 _ASSUMPTIONS = {
-    "beta": "β and Pf are by FORM, which takes a limit state as flat at its design point.",
+    "beta": "FORM takes a limit state as flat at its design point.",
+    "beta_checked": "Checked values are sampled, to a few percent in Pf, and do not assume that.",
     "alpha": "Variables are independent, except where the study lists a correlation.",
     "pf_system": "The system combines the modes' tangent planes at all design points that matter.",
     "pf_sampled": "Sampled values share one stream of draws, so their errors do not average out.",
@@ -108,10 +117,11 @@ def _listed(results: "xr.Dataset") -> Section | None:
         return None
     shown = results.isel(case=slice(_MOST_LISTED), mode=slice(6)).chunk()
     others = [dim for dim in swept_dims(results) if dim != "case"]
+    shown, title = checked_first(shown), "Checked β" if is_off_anywhere(shown) else "β"
     columns = {mode: shown["beta"].sel(mode=mode) for mode in shown["mode"].values}
     columns |= {"system": shown["beta_system"]} if "beta_system" in shown else {}
     cells = [text(each.min(others, skipna=False).compute()) for each in columns.values()]
-    title = "β of each case" + ", the least over the sweep" * bool(others)
+    title += " of each case" + ", the least over the sweep" * bool(others)
     title += f" (the first {_MOST_LISTED})" * (results.sizes["case"] > _MOST_LISTED)
     return Section(
         title,

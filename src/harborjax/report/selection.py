@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from harborjax.errors import InputError, suggest
+from harborjax.report.discrepancy import OF_MODES, OF_SYSTEM, Names, is_off
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -116,11 +117,43 @@ def value_text(name: str, coordinate: "xr.DataArray") -> str:
     return f"{name} = {value:.5g}{'' if units == '1' else f' {units}'}"
 
 
+def corrected(results: "xr.Dataset", names: Names) -> "xr.DataArray":
+    """FORM's β, with the checked one wherever FORM is off."""
+    beta = array(results, names.beta)
+    if not {names.checked_beta, names.check_status} <= set(results.data_vars):
+        return beta
+    checked = results[names.checked_beta]
+    return beta.where(~is_off(beta, checked, results[names.check_status]), checked)
+
+
+def is_off_anywhere(results: "xr.Dataset") -> bool:
+    """Whether a view of these results should show the checked values first."""
+    needed = ((x.beta, x.checked_beta, x.check_status) for x in (OF_MODES, OF_SYSTEM))
+    present = (each for each in needed if set(each) <= set(results.data_vars))
+    return any(is_off(*(results[name].values for name in each)).any() for each in present)
+
+
+def checked_first(results: "xr.Dataset") -> "xr.Dataset":
+    """If FORM is off anywhere here, its β and Pf give way to the checked ones throughout.
+
+    A curve or a map then has no steps. What the check could not settle is left blank.
+    """
+    if not is_off_anywhere(results):
+        return results
+    replaced = {
+        name: results[checked].where(results[names.check_status] == 0)
+        for names in (OF_MODES, OF_SYSTEM)
+        for name, checked in ((names.beta, names.checked_beta), (names.pf, names.checked_pf))
+        if checked in results
+    }
+    return results.assign(replaced)
+
+
 def reliability_index(results: "xr.Dataset", mode: str | None = None) -> "xr.DataArray":
-    """β of one mode; by default that of the system, or without one the least."""
+    """The corrected β of one mode; by default that of the system, or without one the least."""
     if mode == "system" or (mode is None and "beta_system" in results and "mode" in results.dims):
-        return array(results, "beta_system")
-    beta = array(results, "beta")
+        return corrected(results, OF_SYSTEM)
+    beta = corrected(results, OF_MODES)
     if mode is not None or "mode" not in beta.dims:
         return beta if mode is None else select(beta, {"mode": mode})
     if beta.sizes["mode"] == 1:

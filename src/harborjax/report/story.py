@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _BY_MODE = {
+    "beta_checked": "β, checked",
+    "pf_checked": "Pf, checked",
+    "check_status": "check",
     "beta": "β",
     "pf": "Pf",
     "status": "status",
@@ -130,12 +133,15 @@ def _inputs(case: "xr.Dataset") -> list[Section]:
 
 
 def _modes(case: "xr.Dataset") -> list[Section]:
-    names = [name for name in _BY_MODE if name in case]
+    names = [name for name in _BY_MODE if name in case and "mode" in case[name].dims]
+    # The check knows better than the union of FORM's planes does.
+    names = [name for name in names if name != "pf_multipoint" or "pf_checked" not in names]
     if not names:
         return []
     columns = [case["mode"].values, *(text(case[name]) for name in names)]
     rows = [list(map(str, row)) for row in zip(*columns, strict=True)]
-    return [Section("Reliability", ["mode", *map(_BY_MODE.__getitem__, names)], rows)]
+    headings = _BY_MODE | ({"beta": "β, FORM", "pf": "Pf, FORM"} if "beta_checked" in names else {})
+    return [Section("Reliability", ["mode", *map(headings.__getitem__, names)], rows)]
 
 
 def _design_points(case: "xr.Dataset") -> list[Section]:

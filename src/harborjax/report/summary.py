@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from harborjax.report.advice import ADVICE
+from harborjax.report.discrepancy import OF_MODES, OF_SYSTEM, Discrepancy, Names, is_off
 from harborjax.report.selection import regions, swept_dims
 
 if TYPE_CHECKING:
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 SYSTEM = "system"
 # Arrays whose range is shown, and the same for the system.
 _RANGES = {
+    "beta_checked": ("β (checked)", "beta_system_checked"),
     "beta": ("β", "beta_system"),
     "beta_fosm": ("β (mean value)", None),
     "pf_sampled": ("sampled Pf", "pf_system_sampled"),
@@ -33,6 +35,10 @@ class Summary:
     governing: Counter[str] = field(default_factory=Counter)
     # Cases by mode and by what is wrong with them.
     troubles: Counter[tuple[str, str]] = field(default_factory=Counter)
+    # Where the check finds FORM off: by mode, by the way that it errs, and by the array to use.
+    discrepancies: dict[tuple[str, int, str], Discrepancy] = field(
+        default_factory=lambda: defaultdict(Discrepancy)
+    )
     # Results of the whole family of cases, as sentences.
     findings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -43,22 +49,28 @@ class Summary:
     def table(self) -> tuple[list[str], list[list[str]]]:
         """The headings and rows of the ranges."""
         labels = dict.fromkeys(row for column in self.ranges.values() for row in column)
-        header = ["mode" if "range" not in self.ranges else "result", *self.ranges]
+        titles = [
+            "β (FORM)" if x == "β" and "β (checked)" in self.ranges else x for x in self.ranges
+        ]
+        header = ["mode" if "range" not in self.ranges else "result", *titles]
         rows = []
         for label in sorted(labels, key=SYSTEM.__eq__):
             row = [label]
             for title, column in self.ranges.items():
                 style = ".3f" if title.startswith("β") else ".2e" if "Pf" in title else ".4g"
-                row.append(span(*column[label], style) if label in column else "")
+                low, high = column.get(label, (None, None))
+                row.append("" if low is None else span(low, high, style) if low <= high else "none")
             governs = f"{self.governing[label]:,}" if label in self.governing else ""
             rows.append([*row, governs] if self.governing else row)
         return header + ["cases governed"] * bool(self.governing), rows
 
     def warnings(self) -> list[str]:
         """One sentence for each kind of trouble."""
+        ordered = sorted(self.discrepancies.items(), key=lambda each: each[0][1])
+        off = {(mode, f"{each} (use {use})"): each.cases for (mode, _, use), each in ordered}
         return [
             f"{mode + ': ' if mode else ''}{count:,} case{'s' * (count != 1)} {trouble}"
-            for (mode, trouble), count in self.troubles.items()
+            for (mode, trouble), count in (off | self.troubles).items()
             if count
         ]
 
@@ -121,6 +133,13 @@ class _Chunk:
         index = np.unravel_index(case, [len(each) for each in ranges.values()]) if ranges else ()
         return {dim: each[i] for (dim, each), i in zip(ranges.items(), index, strict=True)}
 
+    def is_off(self, names: Names) -> np.ndarray:
+        """Where the check has found FORM off; nowhere, if its arrays are not all here."""
+        needed = names.beta, names.checked_beta, names.check_status
+        if not all(map(self.__contains__, needed)):
+            return np.zeros((1, 1), bool)
+        return is_off(*map(self.__getitem__, needed))
+
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self._read:
             variable = self.results.variables[name].isel(self._region).transpose(*self._region, ...)
@@ -137,11 +156,16 @@ def _with_units(label: str, array: "xr.DataArray") -> str:
 def _add_ranges(summary: Summary, chunk: _Chunk, modes: list[str]) -> None:
     def widen(title: str, label: str, values: np.ndarray) -> None:
         finite = values[np.isfinite(values)]
-        if len(finite):
+        # A mode with no value keeps its row.
+        if len(finite) or title not in ("range", "headline"):
             low, high = summary.ranges[title].get(label, (np.inf, -np.inf))
-            summary.ranges[title][label] = min(low, finite.min()), max(high, finite.max())
+            summary.ranges[title][label] = finite.min(initial=low), finite.max(initial=high)
 
-    shown = {name: each for name, each in _RANGES.items() if name in chunk}
+    shown = {
+        name: each
+        for name, each in _RANGES.items()
+        if name in chunk and "mode" in chunk.results[name].dims
+    }
     for name, array in () if shown else chunk.results.data_vars.items():
         if array.dtype.kind == "f" and not str(name).endswith("_bounds"):
             widen("range", _with_units(str(name), array), chunk[str(name)])
@@ -154,11 +178,14 @@ def _add_ranges(summary: Summary, chunk: _Chunk, modes: list[str]) -> None:
         array = chunk.results[name]
         widen("headline", _with_units(array.long_name.capitalize(), array), chunk[name])
     if "beta" in chunk:
-        finite = np.where(np.isfinite(chunk["beta"]), chunk["beta"], np.inf).min(axis=1)
+        beta = chunk["beta"]
+        if (off := chunk.is_off(OF_MODES)).any():
+            beta = np.where(off, chunk["beta_checked"], beta)
+        finite = np.where(np.isfinite(beta), beta, np.inf).min(axis=1)
         if finite.min() < summary.least_beta:
             summary.least_beta, summary.worst = finite.min(), chunk.place(int(finite.argmin()))
-        least = chunk["beta"].min(axis=1)
-        for mode, values in zip(modes, chunk["beta"].T, strict=True):
+        least = beta.min(axis=1)
+        for mode, values in zip(modes, beta.T, strict=True):
             governs = (values == least) & (least < np.inf)
             summary.governing[mode] += int(governs.sum())
             least[governs] = np.nan
@@ -186,29 +213,38 @@ def _add_doubts(summary: Summary, chunk: _Chunk, modes: list[str]) -> None:
         for label, total in zip(labels, mask.sum(axis=0), strict=True):
             summary.troubles[label, trouble] += int(total)
 
+    for labels, names in ((modes, OF_MODES), ([SYSTEM], OF_SYSTEM)):
+        off = chunk.is_off(names)
+        for index in np.flatnonzero(off.any(axis=0)):
+            form, checked = (
+                chunk[x][off[:, index], index] for x in (names.beta, names.checked_beta)
+            )
+            for way, among in enumerate((checked < form, np.isnan(form), checked > form)):
+                if among.any():
+                    key = labels[index], way, names.checked_beta
+                    summary.discrepancies[key].add(form[among], checked[among])
+        if names.agrees not in chunk:
+            continue
+        others = ~chunk[names.agrees] & ~off
+        if names.pf in chunk and names.sampled_pf in chunk:
+            form, sampled = chunk[names.pf], chunk[names.sampled_pf]
+            for verb, among in (("understates", form < sampled), ("overstates", form > sampled)):
+                trouble = f"where FORM {verb} Pf (use {names.sampled_pf})"
+                count(labels, others & (sampled > 0) & among, trouble)
+        elif names.check_status in chunk:
+            trouble = f"where FORM is off (keep {names.checked_beta} to see by how much)"
+            count(labels, others & (chunk[names.check_status] == 0), trouble)
+        else:
+            count(labels, others, "where FORM does not agree with sampling")
     if "design_point_count" in chunk and (several := chunk["design_point_count"] > 1).any():
+        if "check_status" in chunk:
+            count(modes, several, "with several design points, of which α describes the nearest")
         positive = chunk["beta"] >= 0 if "beta" in chunk else True
-        for ahead, verb in ((True, "understates"), (False, "overstates")):
-            trouble = f"with several design points, so FORM alone {verb} Pf (see pf_multipoint)"
+        for ahead, verb in (
+            () if "check_status" in chunk else ((True, "understates"), (False, "overstates"))
+        ):
+            trouble = f"with several design points, so FORM alone {verb} Pf (run with the check)"
             count(modes, several & (positive == ahead), trouble)
-    for labels, flag, form, sampled in (
-        (modes, "form_agrees", "pf", "pf_sampled"),
-        ([SYSTEM], "system_form_agrees", "pf_system", "pf_system_sampled"),
-    ):
-        if flag in chunk and not (form in chunk and sampled in chunk):
-            count(labels, ~chunk[flag], "where FORM does not agree with sampling")
-        elif flag in chunk:
-            off = ~chunk[flag] & (chunk[sampled] > 0)
-            count(
-                labels,
-                off & (chunk[form] < chunk[sampled]),
-                f"where FORM understates Pf (use {sampled})",
-            )
-            count(
-                labels,
-                off & (chunk[form] > chunk[sampled]),
-                f"where FORM overstates Pf (use {sampled})",
-            )
     if "pf_sorm" in chunk and "beta" in chunk:
         missing = np.isnan(chunk["pf_sorm"].reshape(len(chunk["beta"]), len(modes), -1)).any(axis=2)
         trouble = "with a corner, or too much curvature, for a SORM formula"

@@ -11,8 +11,6 @@ from harborjax.reliability.status import Status
 
 # Of the case and at the point of each lane.
 Function = Callable[[np.ndarray, np.ndarray], np.ndarray]
-# No design rests on a probability below this, or a β beyond this, so neither is refined.
-NEGLIGIBLE, REMOTE = 1e-15, 7.94
 
 
 class Margin(NamedTuple):

@@ -12,6 +12,7 @@ from harborjax.errors import InputError, suggest
 from harborjax.report.plots.canvas import COLOURS, DASHES, canvas, legend, literal, logarithmic_x
 from harborjax.report.selection import (
     array,
+    checked_first,
     is_numeric,
     labelled,
     swept_dims,
@@ -39,7 +40,7 @@ class View(NamedTuple):
 def view(results: "xr.Dataset", name: str, x: str | None, weakest: str = "least") -> View:
     """Dimensions that cannot be shown are fixed in the middle, and named in the title."""
     values, swept = array(results, name), swept_dims(results)
-    dims, remark = list(map(str, values.dims)), ""
+    dims = list(map(str, values.dims))
     if x is not None and x not in dims:
         raise InputError(x, f"is not a dimension of {name}. {suggest(x, dims)}")
     long = [dim for dim in dims if values.sizes[dim] > 1]
@@ -56,19 +57,22 @@ def view(results: "xr.Dataset", name: str, x: str | None, weakest: str = "least"
             limit = next(limits, 0)
     results = results.isel({dim: values.sizes[dim] // 2 for dim in rest if dim not in series})
     if "mode" in series and results.sizes["mode"] > _MOST_MODES:
-        ranking = results[name].compute() * (1 if weakest == "least" else -1)
+        ranking = checked_first(results)[name].compute() * (1 if weakest == "least" else -1)
         order = np.argsort(
             ranking.fillna(np.inf).min([d for d in ranking.dims if d != "mode"]).values
         )
-        remark = f"The {_MOST_MODES} of {len(order)} modes with the {weakest} values"
         results = results.isel(mode=np.sort(order[:_MOST_MODES]))
     results = results.sortby(x) if x and is_numeric(results, x) else results
-    shown = results[name].compute()
-    if blank := int(shown.isnull().sum()):
-        remark += (
-            f"{'. ' * bool(remark)}{blank:,} of {shown.size:,} values are missing; see the statuses"
-        )
-    return View(results, x, series, f"{where_taken(shown)}\n{remark}")
+    return View(results, x, series, _title(results[name], values, weakest))
+
+
+def _title(shown: "xr.DataArray", whole: "xr.DataArray", weakest: str) -> str:
+    remarks, modes = [], whole.sizes.get("mode", 0)
+    if 0 < shown.sizes.get("mode", 0) < modes:
+        remarks.append(f"The {_MOST_MODES} of {modes} modes with the {weakest} values")
+    if blank := int(shown.compute().isnull().sum()):
+        remarks.append(f"{blank:,} of {shown.size:,} values are missing; see the statuses")
+    return f"{where_taken(shown)}\n{'. '.join(remarks)}"
 
 
 def curve(results: "xr.Dataset", name: str, x: str | None = None) -> Any:
@@ -93,10 +97,10 @@ def curve(results: "xr.Dataset", name: str, x: str | None = None) -> Any:
 
 
 def beta(results: "xr.Dataset", x: str | None = None, target: float | None = None) -> Any:
-    """β of each mode and of the system."""
-    shown = view(results, "beta", x)
+    """β of each mode and of the system. Where FORM is off, it stands beside the checked β."""
+    shown, form = _checked_view(results, "beta", x, "least")
     with canvas(shown.title) as axes:
-        handles = draw(axes, shown, shown.results["beta"])
+        handles = draw(axes, shown, shown.results["beta"]) + _draw_form(axes, shown, form)
         if "beta_system" in results and results.sizes.get("mode", 1) > 1 and shown.x:
             draw(axes, shown, shown.results["beta_system"], color="black", linewidth=0.8)
             handles.insert(
@@ -114,11 +118,11 @@ def beta(results: "xr.Dataset", x: str | None = None, target: float | None = Non
 
 def pf(results: "xr.Dataset", x: str | None = None) -> Any:
     """Pf of each mode, with sampled values, and the system's with its bounds."""
-    shown = view(results, "pf" if "pf" in results else "pf_sampled", x, "greatest")
+    shown, form = _checked_view(results, "pf" if "pf" in results else "pf_sampled", x, "greatest")
     found = shown.results
     main = found["pf" if "pf" in found else "pf_sampled"]
     with canvas(shown.title) as axes:
-        handles = draw(axes, shown, main)
+        handles = draw(axes, shown, main) + _draw_form(axes, shown, form)
         if "pf" in found and "pf_sampled" in found:
             style: dict[str, Any] = {
                 "linestyle": "none",
@@ -131,7 +135,7 @@ def pf(results: "xr.Dataset", x: str | None = None) -> Any:
         if "pf_system" in found and found.sizes.get("mode", 1) > 1 and shown.x:
             draw(axes, shown, found["pf_system"], color="black", linewidth=0.8)
             handles.append(Line2D([], [], color="black", linewidth=0.8, label="system"))
-            handles += _bounds(axes, shown) if is_numeric(found, shown.x) else []
+            handles += _bounds(axes, shown) if is_numeric(found, shown.x) and form is None else []
         finish(axes, shown, main, handles, logarithmic=True)
         largest = float(main.max())
         if shown.x and largest > 0 and "mode" in shown.series:
@@ -141,6 +145,27 @@ def pf(results: "xr.Dataset", x: str | None = None) -> Any:
                 min(3 * largest, 1.5),
             )
     return axes.figure
+
+
+def _checked_view(
+    results: "xr.Dataset", name: str, x: str | None, weakest: str
+) -> tuple[View, "xr.DataArray | None"]:
+    """The view of the checked values if FORM is off in it, and then FORM's own too."""
+    shown = view(results, name, x, weakest)
+    checked = checked_first(shown.results)
+    if checked is shown.results or f"{name}_checked" not in checked:
+        return shown, None
+    title = _title(checked[name], results[name], weakest)
+    return shown._replace(results=checked, title=title), shown.results[name]
+
+
+def _draw_form(axes: Any, shown: View, form: "xr.DataArray | None") -> list[Any]:
+    if form is None:
+        return []
+    count = form.sizes[shown.x] if shown.x else 1
+    style: dict[str, Any] = {"linestyle": "none", "marker": "x", "markersize": 5}
+    draw(axes, shown, form, markevery=-(-count // 25), **style)
+    return [Line2D([], [], color="0.2", label="FORM", **style)]
 
 
 def draw(axes: Any, shown: View, values: "xr.DataArray", **style: Any) -> list[Any]:

@@ -11,6 +11,7 @@ from harborjax.errors import InputError, suggest
 from harborjax.report.plots.canvas import COLOURS, canvas, legend, literal
 from harborjax.report.selection import (
     array,
+    checked_first,
     is_numeric,
     labelled,
     reliability_index,
@@ -71,7 +72,7 @@ def contour(
 ) -> Any:
     """Contours of an array, by default of β; `target` is drawn as a heavy line."""
     plane, x, y = _plane(results, x, y)
-    values = reliability_index(plane) if name is None else array(plane, name)
+    values = reliability_index(checked_first(plane)) if name is None else array(plane, name)
     values = _grid(values.isel({dim: 0 for dim in values.dims if dim not in (x, y)}), x, y)
     z = np.ma.masked_invalid(values.values)
     if name and name.startswith(("pf", "risk")):
@@ -97,6 +98,7 @@ def governing(
 ) -> Any:
     """Which mode has the least β; `target` draws where β falls to it."""
     plane, x, y = _plane(results, x, y)
+    plane = checked_first(plane)
     beta = _grid(array(plane, "beta"), x, y)
     if "mode" not in beta.dims:
         raise InputError("mode", "cannot be fixed in a map of the governing mode. Remove it.")
