@@ -3,6 +3,7 @@
 from functools import reduce
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from pydantic import Field
@@ -77,7 +78,8 @@ class Sampling(Analysis):
         points = earlier.get(POINTS, {})
         guides = {mode: guide_of(np, each, complete) for mode, each in points.items()}
         found = [
-            self._sample(cases, mode, guides.get(mode), setting) for mode in cases.problem.modes
+            self._sample(cases, cases.problem.as_sampled(mode), guides.get(mode), setting)
+            for mode in cases.problem.modes
         ]
         results = _named(
             _OF_MODES, Estimate(*map(np.stack, zip(*found, strict=True))), earlier.get("pf")
@@ -165,16 +167,22 @@ def _series_guide(
     )
 
 
-def _limit_state(case: Case, target: Target) -> LimitState:
+def _limit_state(case: Case, target: Target, as_sampled: bool = False) -> LimitState:
     if isinstance(target, str):
         return case.limit_state(target)
     problem = case.problem
     size, margins, scales = len(problem.variables), {}, {}
     for index in {index for each in target for index in each}:
-        margins[index] = case.margin(problem.modes[index], problem.variables)
+        mode = problem.as_sampled(problem.modes[index]) if as_sampled else problem.modes[index]
+        margins[index] = case.margin(mode, problem.variables)
         # Modes come in different units; in these, each is roughly a distance to its surface.
-        state = case.limit_state(problem.modes[index])
-        value, gradient = state.value_and_gradient(jnp.zeros(state.size))
+        state = case.limit_state(mode)
+        if mode in problem.modes:
+            value, gradient = state.value_and_gradient(jnp.zeros(state.size))
+        else:
+            # A rule for sampling need have no derivative.
+            values = jax.vmap(state.g)(jnp.eye(state.size + 1, state.size, -1))
+            value, gradient = values[0], values[1:] - values[0]
         scale = jnp.hypot(jnp.linalg.norm(gradient), value / 5)
         scales[index] = jnp.where(jnp.isfinite(scale) & (scale > 0), scale, 1.0)
 
@@ -190,4 +198,5 @@ def _limit_state(case: Case, target: Target) -> LimitState:
 def _sample(
     case: Case, budget: Array, points: tuple | None, sampler: str, mode: Target, goal: Goal
 ) -> Estimate:
-    return run_sampler(sampler, _limit_state(case, mode), case.values[_SEED], goal, budget, points)
+    state = _limit_state(case, mode, as_sampled=True)
+    return run_sampler(sampler, state, case.values[_SEED], goal, budget, points)

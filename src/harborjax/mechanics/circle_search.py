@@ -6,7 +6,7 @@ taking the shape of the ridges that a stiff layer or the heel of a wall makes.
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -18,17 +18,15 @@ from harborjax.mechanics.circles import arc_at, chord_between
 from harborjax.mechanics.section import Geometry, Section, chainage, level, share_before
 from harborjax.mechanics.slices import Slices, cut
 
-# A number for each place, which is infinite where no circle is allowed.
-Objective = Callable[[Array], Array]
 State = TypeVar("State")
 
 FLATTEST = 0.01
 # Enough to tell one valley from another.
 GRID_SLICES = 16
-_STATIONS, _STARTS = 28, 6
+_STATIONS, STARTS = 28, 6
 _BULGES = np.array([0.06, 0.17, 0.3, 0.44, 0.58, 0.72, 0.86, 1.0])
 # Enough to rank circles. The chosen one is worked out again in full.
-_BISHOP_STEPS = 3
+BISHOP_STEPS = 3
 _GENERATIONS, _CLOUD, _ELITE = 48, 16, 4
 # Circles evaluated together: enough to vectorise, and few enough to stay in the cache.
 _TOGETHER = 32
@@ -69,20 +67,26 @@ class Grid(NamedTuple):
 
     places: Array
     spreads: Array
+    # The layer whose top each arc grazes, or 0.
+    grazed: Array
+
+    def at(self, numbers: Array) -> tuple[Array, Array]:
+        """The places and the spreads with these numbers in the flattened grid."""
+        return self.places.reshape(-1, 3)[numbers], self.spreads.reshape(-1, 3)[numbers]
 
 
 def grid_over(section: Section, limits: Limits) -> Grid:
     geometry, box = section.geometry, limits.box(section.geometry.ground)
     left, right = (_stations(section, box[0, end], box[1, end]) for end in (0, 1))
     ends = jnp.stack(jnp.meshgrid(left, right, indexing="ij"), axis=-1)
-    bulges = jax.vmap(jax.vmap(lambda pair: _bulges(geometry, pair)))(ends)
+    bulges, grazed = jax.vmap(jax.vmap(lambda pair: _bulges(geometry, pair)))(ends)
     places = jnp.stack(jnp.broadcast_arrays(ends[..., :1], ends[..., 1:], bulges), axis=-1)
     steps = (
         jnp.asarray(jnp.gradient(left))[:, None, None],
         jnp.asarray(jnp.gradient(right))[:, None],
         jnp.full_like(bulges, 0.1),
     )
-    return Grid(places, 0.7 * jnp.stack(jnp.broadcast_arrays(*steps), axis=-1))
+    return Grid(places, 0.7 * jnp.stack(jnp.broadcast_arrays(*steps), axis=-1), grazed)
 
 
 def _stations(section: Section, first: Array, last: Array) -> Array:
@@ -98,30 +102,35 @@ def _stations(section: Section, first: Array, last: Array) -> Array:
     return jnp.interp(jnp.linspace(crowding[0], crowding[-1], _STATIONS), crowding, shares)
 
 
-def _bulges(geometry: Geometry, ends: Array) -> Array:
+def _bulges(geometry: Geometry, ends: Array) -> tuple[Array, Array]:
     """Even steps, and the arcs that graze each layer, since a weak seam may lie on it."""
     chord = chord_between(geometry.ground, ends[0], ends[1])
     x = chord.x + chord.run * np.linspace(0.1, 0.9, 17)
     grazing = jax.vmap(lambda top: jnp.min(chord.bulge_through(x, level(top, x))))(geometry.tops)
     shares = jnp.clip(0.995 * grazing[1:] / chord.greatest_bulge(geometry.base), FLATTEST, 1)
-    return jnp.sort(jnp.concatenate([_BULGES, shares]))
+    layers = np.pad(np.arange(1, len(geometry.tops)), (len(_BULGES), 0))
+    return jax.lax.sort_key_val(jnp.concatenate([_BULGES, shares]), layers)
 
 
-def evaluated(objective: Objective, places: Array) -> Array:
-    """The objective at each of a list of places; NaN counts as not allowed."""
-    padded = jnp.pad(places, ((0, -len(places) % _TOGETHER), (0, 0)), mode="edge")
-    values = jax.lax.map(objective, padded, batch_size=_TOGETHER)[: len(places)]
-    return jnp.where(jnp.isnan(values), jnp.inf, values)
-
-
-def valleys(objective: Objective, grid: Grid, limits: Limits) -> tuple[Array, Array]:
-    """The best places that no neighbour in the grid betters, and their spreads."""
+def surveyed(objective: Callable[[Array], Any], grid: Grid, limits: Limits) -> Any:
+    """The objective's arrays at every place of the grid. Infinite or NaN means not allowed."""
     # Where both ends have the same stations, half of the pairs are the wrong way round.
     free = limits.left_end is None and limits.right_end is None
     pairs = np.triu_indices(_STATIONS, 1 if free else -_STATIONS)
     wanted = grid.places[pairs]
-    found = evaluated(objective, wanted.reshape(-1, 3)).reshape(wanted.shape[:2])
-    values = jnp.full(grid.places.shape[:3], jnp.inf).at[pairs].set(found)
+    places = wanted.reshape(-1, 3)
+    padded = jnp.pad(places, ((0, -len(places) % _TOGETHER), (0, 0)), mode="edge")
+
+    def on_grid(found: Array) -> Array:
+        found = found[: len(places)].reshape(wanted.shape[:2] + found.shape[1:])
+        values = jnp.full((_STATIONS, _STATIONS, *found.shape[1:]), jnp.inf)
+        return values.at[pairs].set(jnp.where(jnp.isnan(found), jnp.inf, found))
+
+    return jax.tree.map(on_grid, jax.lax.map(objective, padded, batch_size=_TOGETHER))
+
+
+def valleys(values: Array) -> Array:
+    """The numbers in the flattened grid of the best places that no neighbour betters."""
     around = values
     for window in ((3, 1, 1), (1, 3, 1), (1, 1, 3)):
         around = jax.lax.reduce_window(around, jnp.inf, jax.lax.min, window, (1, 1, 1), "SAME")
@@ -135,8 +144,7 @@ def valleys(objective: Objective, grid: Grid, limits: Limits) -> tuple[Array, Ar
         best = least_at(jnp.where(lowest | spent, left, jnp.inf))
         return left.at[best].set(jnp.inf), best
 
-    best = jax.lax.scan(take, values.ravel(), length=_STARTS)[1]
-    return grid.places.reshape(-1, 3)[best], grid.spreads.reshape(-1, 3)[best]
+    return jax.lax.scan(take, values.ravel(), length=STARTS)[1]
 
 
 def refine(
@@ -179,7 +187,7 @@ def safety_factor_at(
     place: Array, section: Section, limits: Limits, method: slip.Method, count: int
 ) -> Array:
     slices = cut(section.geometry, arc_at(section.geometry, place), count)
-    factor = slip.safety_factor(slices, section, method, _BISHOP_STEPS)
+    factor = slip.safety_factor(slices, section, method, BISHOP_STEPS)
     return jnp.where(limits.allow(slices), factor, jnp.inf)
 
 
@@ -190,11 +198,20 @@ def least_safe_place(
     # At a minimum the circle's own movement changes nothing, so derivatives may ignore it.
     section, limits, grid = jax.lax.stop_gradient((section, limits, grid))
     factor = partial(safety_factor_at, section=section, limits=limits, method=method)
+    values = surveyed(partial(factor, count=min(count, GRID_SLICES)), grid, limits)
+    follow = partial(least_safe_near, section, limits, method=method, count=count)
+    return best_of(*jax.vmap(follow)(*grid.at(valleys(values))))
 
-    def follow(start: Array, spread: Array) -> tuple[Array, Array, None]:
-        box = limits.box(section.geometry.ground)
-        return refine(lambda place, _: (factor(place, count=count), None), start, spread, box, None)
 
-    starts = valleys(partial(factor, count=min(count, GRID_SLICES)), grid, limits)
-    places, values, _ = jax.vmap(follow)(*starts)
+def least_safe_near(
+    section: Section, limits: Limits, start: Array, spread: Array, method: slip.Method, count: int
+) -> tuple[Array, Array]:
+    """The place of least safety factor in the valley of `start`, and that factor."""
+
+    factor = partial(safety_factor_at, section=section, limits=limits, method=method, count=count)
+    box = limits.box(section.geometry.ground)
+    return refine(lambda place, _: (factor(place), None), start, spread, box, None)[:2]
+
+
+def best_of(places: Array, values: Array) -> Array:
     return jnp.where(jnp.min(values) < jnp.inf, places[least_at(values)], jnp.nan)

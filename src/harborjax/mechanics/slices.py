@@ -138,19 +138,28 @@ def _bases(t0: Array, t1: Array, arc: Arc) -> Bases:
 def region_under(pieces: Segments, arc: Arc, bases: Bases) -> Region:
     """What lies between the arc and the pieces of a line that are above it."""
     over = _above(pieces, arc)
-    column = jax.tree.map(lambda each: each[:, None], over)
-    x0, x1 = (jnp.clip(x, column.left, column.right) for x in (bases.left, bases.right))
-    middle = (x0 + x1) / 2
-    height = column.level(middle) - bases.left_level - bases.tan * (middle - bases.left)
-    share = _over_pieces(x1 - x0) / bases.width
+    tan = bases.tan
+    intercept = bases.left_level - tan * bases.left
+
+    # XLA runs this loop twice as fast as a sum over an axis of pieces.
+    def add(sums: tuple[Array, Array], piece: tuple) -> tuple[tuple[Array, Array], None]:
+        left, right, at_centre, slope = piece
+        x0, x1 = (_clamped(x, left, right) for x in (bases.left, bases.right))
+        height = at_centre - intercept + (slope - tan) * (x0 + x1) / 2
+        return (sums[0] + (x1 - x0), sums[1] + (x1 - x0) * height), None
+
+    lines = over.left, over.right, over.level(0.0), over.slope
+    width, area = jax.lax.scan(add, (jnp.zeros_like(tan),) * 2, lines)[0]
+    share = width / bases.width
     # Between each chord and the arc lies a sliver of area l³/12R.
-    area = _over_pieces((x1 - x0) * height) + share * bases.length**3 / (12 * arc.radius)
+    area += share * bases.length**3 / (12 * arc.radius)
     return Region(area, *_moments(over, arc.radius), share)
 
 
-def _over_pieces(values: Array) -> Array:
-    # XLA fuses a sum that is written out, but a long one is slow to compile.
-    return sum(values) if len(values) <= 4 else jnp.sum(values, axis=0)
+def _clamped(x: Array, least: Array, most: Array) -> Array:
+    """`jnp.clip` without its care for a NaN in the bounds, which is slow."""
+    x = jax.lax.select(x < least, jnp.broadcast_to(least, x.shape), x)
+    return jax.lax.select(x > most, jnp.broadcast_to(most, x.shape), x)
 
 
 def _above(pieces: Segments, arc: Arc) -> Segments:

@@ -11,7 +11,7 @@ import numpy as np
 from harborjax.errors import InputError, closest, suggest
 from harborjax.modelling import conditions, dependence, variables
 from harborjax.modelling.formulas import RESERVED
-from harborjax.modelling.graph import Graph, Node, arguments, mode_node, rule_node
+from harborjax.modelling.graph import Graph, Node, arguments, mode_node, rule_node, sampled_mode
 from harborjax.modelling.model import Input, Model, Scatter
 from harborjax.modelling.problem import Problem, check_node, trouble_nodes
 from harborjax.modelling.scatter import scatter_node
@@ -72,6 +72,15 @@ class _Assembly:
             )
         for name, rule in model.limit_states.items():
             self.nodes[mode_node(name)] = rule_node(rule, f"limit_states.{name}")
+        for name, rule in model.sampled_limit_states.items():
+            key = f"sampled_limit_states.{name}"
+            if name not in model.limit_states:
+                raise InputError(
+                    key, f"is no mode of the model. {suggest(name, model.limit_states)}"
+                )
+            if sampled_mode(name) in model.limit_states:
+                raise InputError(f"limit_states.{sampled_mode(name)}", "is reserved. Rename it.")
+            self.nodes[mode_node(sampled_mode(name))] = rule_node(rule, key)
 
     def finish(self, correlation: Sequence[Sequence[Any]], rows: conditions.Rows | None) -> Problem:
         pairs = dependence.pairs_of(correlation, list(self.variables))
@@ -170,7 +179,8 @@ class _Assembly:
 
     def _check_used(self, graph: Graph, correlated: bool) -> None:
         """Refuse what nothing uses: beside a model's defaults it is probably a misspelling."""
-        roots = [*map(mode_node, self.model.limit_states), *self.model.outputs]
+        modes = [*self.model.limit_states, *map(sampled_mode, self.model.sampled_limit_states)]
+        roots = [*map(mode_node, modes), *self.model.outputs]
         roots += [each.node(key) for each in self.variables.values() for key in each.keys]
         roots += [name for name in self.model.derived if name.startswith("analysis.")]
         roots += [dependence.ROOT] * correlated
@@ -194,6 +204,7 @@ def _declared_inputs(model: Model) -> dict[str, Input]:
     inputs = dict(model.inputs)
     rules = [(f"model.{name}", rule) for name, rule in model.derived.items()]
     rules += [(f"limit_states.{name}", rule) for name, rule in model.limit_states.items()]
+    rules += [(f"sampled_limit_states.{name}", x) for name, x in model.sampled_limit_states.items()]
     for key, rule in rules:
         for name, default in (arguments(rule, key) if callable(rule) else {}).items():
             if default is None or name in model.inputs or name in model.derived:

@@ -46,7 +46,7 @@ class Case:
     def margin_at(self, mode: str, x: Values, z: Values | None = None) -> Array:
         """g at physical values of the variables."""
         value = self.problem.realise(self.values, mode, x, z or {})[mode_node(mode)]
-        return one_number(value, f"limit_states.{mode}")
+        return one_number(value, self.problem.graph.nodes[mode_node(mode)].key)
 
     def limit_state(self, mode: str, whole: bool = False) -> LimitState:
         """A mode over its own variables, or over the `whole` of the standard normal space."""

@@ -18,11 +18,11 @@ from harborjax.modelling.variables import marginal_node
 def trace(problem: Problem, axes: Mapping[str, np.ndarray]) -> int:
     """Run every rule on abstract values. Returns the bytes that one prepared case holds."""
     graph, outputs = problem.graph, problem.model.outputs
-    varying = graph.downstream(axes)
+    varying, modes = graph.downstream(axes), list(map(mode_node, problem.all_modes))
 
     def evaluate(leaves: dict[str, Any]) -> list[Any]:
         values = dict(leaves)
-        for name in graph.upstream([*problem.kept, *outputs, *map(mode_node, problem.modes)]):
+        for name in graph.upstream([*problem.kept, *outputs, *modes]):
             node = graph.nodes[name]
             for need in (
                 node.needs if isinstance(node.compute, Formula) and node.compute is not SAME else ()
@@ -33,8 +33,8 @@ def trace(problem: Problem, axes: Mapping[str, np.ndarray]) -> int:
                     raise InputError(node.key, f"uses '{need}', which is not a single number.")
             if node.compute:
                 values[name] = node.compute(*(values[need] for need in node.needs))
-        for mode in problem.modes:
-            one_number(values[mode_node(mode)], f"limit_states.{mode}")
+        for name in modes:
+            one_number(values[name], graph.nodes[name].key)
         return [values[name] for name in problem.kept if name in varying]
 
     leaves = dict.fromkeys([*problem.constants, *axes], np.float64(1))

@@ -17,12 +17,18 @@ from harborjax.modelling.model import Gather, Model, Rule
 
 _LIBRARIES = tuple(str(Path(file).parent) for file in (jax.__file__, np.__file__))
 _NOT_A_MARGIN = "must give a margin such as R - S, not true or false. Failure is a margin ≤ 0."
+_MARGINS = ("limit_states", "sampled_limit_states")
 
 Values = Mapping[str, Any]
 
 
 def mode_node(mode: str) -> str:
     return f"limit state {mode}"
+
+
+def sampled_mode(mode: str) -> str:
+    """The hidden mode that holds a mode's rule for sampling."""
+    return f"{mode} (as sampled)"
 
 
 class Node(NamedTuple):
@@ -102,12 +108,12 @@ def rule_node(rule: Rule, key: str, sized: bool = False) -> Node:
     """The node of a formula or of a Python function."""
     if isinstance(rule, str):
         formula = formulas.parse(rule, key)
-        if formula.is_comparison and key.startswith("limit_states"):
+        if formula.is_comparison and key.startswith(_MARGINS):
             raise InputError(key, _NOT_A_MARGIN)
         return Node(key, formula.names, formula, sized)
     if isinstance(rule, Gather):
         return Node(key, tuple(rule.names), rule.function, sized)
-    if isinstance(rule, int | float) and not key.startswith("limit_states"):
+    if isinstance(rule, int | float) and not key.startswith(_MARGINS):
         return rule_node(repr(float(rule)), key, sized)
     if not callable(rule):
         raise InputError(key, f"must be a formula in quotes, not {rule!r}.")

@@ -91,9 +91,13 @@ class Model:
     `outputs` names the inputs and derived values to store, at nominal values. One that runs along
     `mode` is a dict by mode; any other dimension gets its labels from `coords`. `requirements`
     maps each formula that must hold to the sentence that explains it.
+
+    If a mode's entry in `limit_states` is a stand-in, right only near its design points, give the
+    true rule in `sampled_limit_states`. Sampling uses that one, and takes no derivative of it.
     """
 
     limit_states: Mapping[str, Rule] = field(default_factory=dict)
+    sampled_limit_states: Mapping[str, Rule] = field(default_factory=dict)
     inputs: Mapping[str, Input] = field(default_factory=dict)
     derived: Mapping[str, Rule | Scatter] = field(default_factory=dict)
     outputs: Mapping[str, Output] = field(default_factory=dict)

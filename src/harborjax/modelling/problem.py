@@ -13,7 +13,7 @@ from harborjax.errors import InputError, suggest
 from harborjax.modelling.case import Case, from_normal
 from harborjax.modelling.conditions import Condition
 from harborjax.modelling.dependence import ROOT, Pair, correlated_names
-from harborjax.modelling.graph import Graph, Node, Values, mode_node
+from harborjax.modelling.graph import Graph, Node, Values, mode_node, sampled_mode
 from harborjax.modelling.model import Input, Model
 from harborjax.modelling.variables import Variable, marginal_node
 from harborjax.reliability.points import status_code
@@ -86,15 +86,25 @@ class Problem:
                 f"The distribution of {name} follows the random values in its formulas; "
                 "nominal(x) there would hold x fixed."
             )
-        self._steps = {mode: self._random_steps([mode_node(mode)]) for mode in self.modes}
+        # The modes, and the hidden ones that sampling uses in their place.
+        self.all_modes = (*self.modes, *map(sampled_mode, model.sampled_limit_states))
+        self._steps = {mode: self._random_steps([mode_node(mode)]) for mode in self.all_modes}
         self._variable_steps = self._random_steps(variables)
-        self.active = {mode: self._active(steps) for mode, steps in self._steps.items()}
+        self.active = {
+            name: self._active(self._steps[mode] + self._steps[self.as_sampled(mode)])
+            for mode in self.modes
+            for name in (mode, self.as_sampled(mode))
+        }
         steps = {name for each in (*self._steps.values(), self._variable_steps) for name in each}
         fixed = {need for name in steps for need in self._random_needs(name)} - self._random
-        fixed |= set(map(mode_node, self.modes)) - self._random
+        fixed |= set(map(mode_node, self.all_modes)) - self._random
         # What `prepare` hands on to limit states.
         self.kept = [*sorted(fixed), TROUBLE, *[ROOT] * bool(correlated)]
-        self.twins = {mode: self._twin(mode) for mode in self.modes}
+        self.twins = {mode: self._twin(mode) for mode in self.all_modes}
+
+    def as_sampled(self, mode: str) -> str:
+        """The name under which to sample a mode: its own, unless its limit state is a stand-in."""
+        return sampled_mode(mode) if mode in self.model.sampled_limit_states else mode
 
     @property
     def settable(self) -> list[str]:
@@ -165,9 +175,11 @@ class Problem:
     def _twin(self, mode: str) -> tuple[str, dict[str, str]]:
         """The first mode that differs only in fixed values; and those values, by its names."""
         own = self.graph.nodes[mode_node(mode)]
-        for other in self.modes[: self.modes.index(mode)] if self._steps[mode] else ():
+        for other in self.all_modes[: self.all_modes.index(mode)] if self._steps[mode] else ():
             first = self.graph.nodes[mode_node(other)]
             if first.compute is not own.compute or len(first.needs) != len(own.needs):
+                continue
+            if self.active[other] != self.active[mode]:
                 continue
             renamed = {a: b for a, b in zip(first.needs, own.needs, strict=True) if a != b}
             read = [need for step in self._steps[other] for need in self._random_needs(step)]

@@ -11,6 +11,7 @@ from pydantic import Field
 
 from harborjax.compute.arrays import Array
 from harborjax.mechanics import slip
+from harborjax.mechanics.circle_pool import least_factor
 from harborjax.mechanics.circle_search import FLATTEST, Limits, grid_over, least_safe_place
 from harborjax.mechanics.circles import arc_at
 from harborjax.mechanics.constants import GRAVITY
@@ -19,7 +20,8 @@ from harborjax.mechanics.slices import Slices, cut
 from harborjax.modelling.model import Gather, Input, Model, Output, Scatter
 from harborjax.reliability.points import status_code
 from harborjax.structures.slip_circle.given import add_given_arc
-from harborjax.structures.slip_circle.least_beta import Mechanisms, Scattered, least_beta_circles
+from harborjax.structures.slip_circle.least_beta import Mechanisms, Scattered
+from harborjax.structures.slip_circle.searches import Found, search
 from harborjax.structures.slip_circle.tables import GEOMETRY, LIMITS, SECTION, SectionTable, read
 
 INPUTS = {
@@ -38,11 +40,11 @@ _PARTS = {
     "right": "x of the right end",
 }
 _ARC, _PLACE, _SLICES = "least safe arc", "least safe place", "least safe slices"
-_GRID = "grid of circles"
+_FOUND, _POOL = "circles found", "pool of circles"
 _MECHANISMS, _BETA_ARC, _BETA_SLICES = "circles of least β", "arc of least β", "slices of least β"
 _SAMPLING_NOTE = (
-    "β and sampled Pf are those of the circles of least β. Other circles add a little to the Pf "
-    "of the whole slope."
+    "FORM's β is that of the circle of least β. In sampling each sample fails on its own worst "
+    "circle, which gives the Pf of the whole slope."
 )
 
 
@@ -63,7 +65,7 @@ def slip_circle(
     outputs = {"safety_factor": Output("1", "safety factor at nominal values")}
     outputs |= _add_circle(derived, "circle", _ARC, "the circle of least safety factor")
     margin = Gather([_SLICES, SECTION], partial(slip.margin, method=method))
-    searched = section.circle is None
+    searched, sampled = section.circle is None, {}
     if section.circle:
         add_given_arc(entries, _ARC, section.circle, method, slices)
     else:
@@ -71,15 +73,19 @@ def slip_circle(
         outputs["circle_status"] = _status_output("safety factor")
     if searched and variables:
         margin = _add_beta_search(derived, method, slices)
+        sampled["slip"] = Gather(
+            [SECTION, LIMITS, _POOL], lambda *values: least_factor(*values, method, slices) - 1
+        )
         outputs |= _add_circle(derived, "beta_circle", _BETA_ARC, "the circle of least β")
         outputs["beta_circle_status"] = _status_output("β")
     return Model(
         inputs=INPUTS,
         derived=derived,
         limit_states={"slip": margin},
+        sampled_limit_states=sampled,
         outputs=outputs,
         checks=entries.checks,
-        notes=[_SAMPLING_NOTE] * (searched and bool(variables)),
+        notes=[_SAMPLING_NOTE] * bool(sampled),
         cost=4096 if searched else 32,
     )
 
@@ -94,9 +100,10 @@ def _status_output(measure: str) -> Output:
 
 
 def _add_search(derived: dict[str, Any], method: slip.Method, count: int) -> None:
-    search = partial(least_safe_place, method=method, count=count)
-    derived[_GRID] = Gather([SECTION, LIMITS], grid_over)
-    derived[_PLACE] = Gather([SECTION, LIMITS, _GRID], search)
+    def least_safe(section: Section, limits: Limits) -> Array:
+        return least_safe_place(section, limits, grid_over(section, limits), method, count)
+
+    derived[_PLACE] = Gather([SECTION, LIMITS], least_safe)
     derived[_ARC] = Gather([GEOMETRY, f"nominal({_PLACE})"], arc_at)
     derived["circle_status"] = Gather([GEOMETRY, LIMITS, _PLACE, _SLICES], _status)
 
@@ -104,11 +111,9 @@ def _add_search(derived: dict[str, Any], method: slip.Method, count: int) -> Non
 def _add_beta_search(derived: dict[str, Any], method: slip.Method, count: int) -> Gather:
     """Gives the limit state: the least margin among the circles that the search keeps."""
 
-    def search(at: Callable[[Array], Section], size: int, *values: Any) -> Mechanisms:
-        limits, grid, place = jax.lax.stop_gradient(values)
-        if size == 0:
-            return Mechanisms(place[None], jnp.ones(1), jnp.asarray(True))
-        return least_beta_circles(Scattered(at, size, limits, method), grid, place, count)
+    def circles(at: Callable[[Array], Section], size: int, *values: Any) -> Found:
+        nominal, limits = jax.lax.stop_gradient(values)
+        return search(Scattered(at, size, limits, method), nominal, count)
 
     def sliced(geometry: Geometry, found: Mechanisms) -> Slices:
         return jax.vmap(lambda place: cut(geometry, arc_at(geometry, place), count))(found.places)
@@ -121,7 +126,9 @@ def _add_beta_search(derived: dict[str, Any], method: slip.Method, count: int) -
         margins = jax.vmap(lambda each: slip.margin(each, section, method))(slices)
         return jnp.min(found.scales * margins)
 
-    derived[_MECHANISMS] = Scatter(SECTION, [LIMITS, _GRID, _PLACE], search)
+    derived[_FOUND] = Scatter(SECTION, [SECTION, LIMITS], circles)
+    for name, part in {_PLACE: "least_safe", _MECHANISMS: "mechanisms", _POOL: "pool"}.items():
+        derived[name] = Gather([_FOUND], attrgetter(part))
     derived[_BETA_SLICES] = Gather([GEOMETRY, _MECHANISMS], sliced)
     derived[_BETA_ARC] = Gather([_BETA_SLICES], lambda slices: _first(slices.arc))
     derived["beta_circle_status"] = Gather([GEOMETRY, LIMITS, _MECHANISMS, _BETA_SLICES], status)

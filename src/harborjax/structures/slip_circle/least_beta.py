@@ -14,7 +14,7 @@ import numpy as np
 
 from harborjax.compute.arrays import Array, least_at, length
 from harborjax.mechanics import circle_search, slip
-from harborjax.mechanics.circle_search import GRID_SLICES, Grid, Limits
+from harborjax.mechanics.circle_search import Limits
 from harborjax.mechanics.circles import arc_at
 from harborjax.mechanics.section import Section
 from harborjax.mechanics.slices import cut
@@ -59,7 +59,7 @@ class Scattered(NamedTuple):
         """g at the median and then at each point; NaN if the median section bars the circle."""
 
         def margin(u: Array) -> tuple[Array, Array]:
-            section = jax.lax.stop_gradient(self.at(u))
+            section = self.at(u)
             slices = cut(section.geometry, arc_at(section.geometry, place), count)
             return slip.margin(slices, section, self.method), self.limits.allow(slices)
 
@@ -67,14 +67,11 @@ class Scattered(NamedTuple):
         return jnp.where(allowed[0], g, jnp.nan)
 
 
-def least_beta_circles(problem: Scattered, grid: Grid, least_safe: Array, count: int) -> Mechanisms:
-    """`least_safe` is the place of the circle of least safety factor, which is always tried."""
+def least_beta_circles(
+    problem: Scattered, starts: Array, spreads: Array, box: Array, count: int
+) -> tuple[Mechanisms, Array, Array]:
+    """The circles to keep; and the place and the design point that each start leads to."""
     origin = jnp.zeros(problem.size)
-    box = problem.limits.box(jax.lax.stop_gradient(problem.at(origin)).geometry.ground)
-    starts, spreads = circle_search.valleys(
-        lambda place: _rough_beta(problem, place, min(count, GRID_SLICES)), grid, problem.limits
-    )
-    starts = starts.at[-1].set(jnp.where(jnp.isnan(least_safe), starts[-1], least_safe))
 
     def follow(start: Array, spread: Array) -> tuple[Array, Array, _Iterate]:
         first = _Iterate(origin, origin, jnp.ones(()), jnp.ones(()))
@@ -82,14 +79,19 @@ def least_beta_circles(problem: Scattered, grid: Grid, least_safe: Array, count:
             lambda place, state: _step(problem, place, state.u, count), start, spread, box, first
         )
 
-    return _distinct(*jax.vmap(follow)(starts, spreads))
+    places, beta, found = jax.vmap(follow)(starts, spreads)
+    return _distinct(places, beta, found), places, found.u
 
 
-def _rough_beta(problem: Scattered, place: Array, count: int) -> Array:
-    """The margin over its scatter, from the worse side of each variable in turn."""
-    axes = _PROBE * np.eye(problem.size)
-    g = problem.margins(place, np.concatenate([axes, -axes]), count)
-    changes = jnp.sign(g[0]) * (g[0] - g[1:].reshape(2, -1))
+def probes(size: int) -> np.ndarray:
+    """Points far along each axis, one way and then the other."""
+    return _PROBE * np.concatenate([np.eye(size), -np.eye(size)])
+
+
+def rough_beta(g: Array) -> Array:
+    """The margin over its scatter, from g at the median and then at the `probes`."""
+    # Each variable counts by its worse side.
+    changes = jnp.sign(g[0]) * (g[0] - g[1:].reshape(2, len(g) // 2))
     scatter = length(jnp.fmax(jnp.fmax(*changes), 0)) / _PROBE
     return g[0] / (scatter + 1e-9 * jnp.abs(g[0]))
 

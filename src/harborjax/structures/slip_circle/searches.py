@@ -1,0 +1,100 @@
+"""All the searches of one case with random variables. They share one pass over the grid.
+
+Beside the circles of least F and of least β, they keep a pool from which each sample finds its own
+worst circle: the bottom of every valley, the worst circles where a variable is pushed far from its
+median, and a circle that grazes each layer.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from harborjax.compute.arrays import Array, least_at
+from harborjax.mechanics import circle_search, slip
+from harborjax.mechanics.circle_pool import Pool, pooled
+from harborjax.mechanics.circle_search import BISHOP_STEPS, GRID_SLICES, STARTS, Grid
+from harborjax.mechanics.circles import arc_at
+from harborjax.mechanics.section import Section
+from harborjax.mechanics.slices import cut
+from harborjax.structures.slip_circle import least_beta
+from harborjax.structures.slip_circle.least_beta import Mechanisms, Scattered
+
+# Of the pushed points, this many with the least F give a circle to the pool.
+_PUSHED = 8
+
+
+class Found(NamedTuple):
+    least_safe: Array
+    mechanisms: Mechanisms
+    pool: Pool
+
+
+def search(problem: Scattered, nominal: Section, count: int) -> Found:
+    """The circles of a case, with `count` slices."""
+    is_random, at = _random_parts(problem), problem.at
+    # At a minimum the circle's own movement changes nothing, so derivatives may ignore it.
+    problem = problem._replace(at=lambda u: jax.lax.stop_gradient(at(u)))
+    limits, origin = problem.limits, np.zeros((1, problem.size))
+    grid, box = circle_search.grid_over(nominal, limits), limits.box(nominal.geometry.ground)
+    # The nominal section comes first, then the median one, then those that are pushed.
+    points = np.concatenate([origin, origin, least_beta.probes(problem.size)])
+    sections = jax.vmap(problem.at)(points)
+    sections = jax.tree.map(
+        lambda random, each, own: each.at[0].set(own) if random else own,
+        *(is_random, sections, nominal),
+    )
+    axes = jax.tree.map(lambda random: 0 if random else None, is_random)
+
+    def rows_of(rows: Array) -> Section:
+        return jax.tree.map(lambda random, x: x[rows] if random else x, is_random, sections)
+
+    def survey(place: Array) -> tuple[Array, Array]:
+        def on(section: Section) -> tuple[Array, Array, Array]:
+            slices = cut(section.geometry, arc_at(section.geometry, place), min(count, GRID_SLICES))
+            factor = slip.safety_factor(slices, section, problem.method, BISHOP_STEPS)
+            return factor, slip.margin(slices, section, problem.method), limits.allow(slices)
+
+        factors, margins, allowed = jax.vmap(on, (axes,), axis_size=len(points))(sections)
+        beta = least_beta.rough_beta(margins[1:])
+        return jnp.where(allowed, factors, jnp.inf), jnp.where(allowed[1], beta, jnp.inf)
+
+    def follow(section: Section, start: Array, spread: Array) -> tuple[Array, Array, Pool]:
+        place, factor = circle_search.least_safe_near(
+            section, limits, start, spread, problem.method, count
+        )
+        return place, factor, pooled(section.geometry, place)
+
+    factors, beta = circle_search.surveyed(survey, grid, limits)
+    by_factor, by_beta = jax.vmap(circle_search.valleys)(jnp.stack([factors[..., 0], beta]))
+    spare, rows = _spare_starts(grid, factors, beta, len(nominal.geometry.tops))
+    starts = grid.at(jnp.concatenate([by_factor, spare]))
+    own = rows_of(jnp.pad(rows, (STARTS, 0)))
+    places, values, pool = jax.vmap(follow, (axes, 0, 0))(own, *starts)
+    least_safe = circle_search.best_of(places[:STARTS], values[:STARTS])
+
+    if problem.size == 0:
+        return Found(least_safe, Mechanisms(least_safe[None], jnp.ones(1), jnp.asarray(True)), pool)
+    starts, spreads = grid.at(by_beta)
+    starts = starts.at[-1].set(jnp.where(jnp.isnan(least_safe), starts[-1], least_safe))
+    mechanisms, places, u = least_beta.least_beta_circles(problem, starts, spreads, box, count)
+    more = jax.vmap(lambda place, u: pooled(problem.at(u).geometry, place))(places, u)
+    return Found(least_safe, mechanisms, jax.tree.map(lambda *x: jnp.concatenate(x), more, pool))
+
+
+def _random_parts(problem: Scattered) -> Section:
+    """Which arrays of the section are random. The work on the others is shared between points."""
+    origin = np.zeros(problem.size)
+    return jax.tree.map(lambda a, b: a is not b, problem.at(origin), problem.at(origin))
+
+
+def _spare_starts(grid: Grid, factors: Array, beta: Array, layers: int) -> tuple[Array, Array]:
+    """Further circles of the grid for the pool, and the point at which each is to be refined."""
+    factors = factors.reshape(beta.size, -1)
+    pushed = 2 + jnp.argsort(jnp.min(factors[:, 2:], axis=0))[:_PUSHED]
+    grazes = grid.grazed.ravel() == np.arange(1, layers)[:, None]
+    by_layer = jnp.where(grazes, beta.ravel(), jnp.inf)
+    starts = jax.vmap(least_at)(jnp.concatenate([factors[:, pushed].T, by_layer]))
+    worst_points = jax.vmap(least_at)(factors[starts[len(pushed) :]])
+    return starts, jnp.concatenate([pushed, worst_points])
