@@ -11,15 +11,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from harborjax.compute.arrays import Array, choose, least_at
+from harborjax.compute.arrays import Array, choose, least_at, length
 from harborjax.mechanics import slip
 from harborjax.mechanics.circle_search import FLATTEST, Limits, safety_factor_at
 from harborjax.mechanics.contacts import nearest_contact, share_of_greatest_bulge
-from harborjax.mechanics.section import Geometry, Section, chainage
+from harborjax.mechanics.section import TINY, Geometry, Section, chainage, point_along
 
 # The trials of one poll, in steps from its centre. The last lane instead repeats the latest move.
 _COMPASS = np.concatenate([np.zeros((1, 3)), np.eye(3), -np.eye(3), np.zeros((1, 3))])
-_LANES, _POLLS = len(_COMPASS), 8
+_LANES, _POLLS = len(_COMPASS), 6
 # The first step, as a share of the distance between the ends, and of the bulge.
 _FIRST_STEP = 0.05
 # The share of its safety factor that polls may be hoped to take off a circle of the pool.
@@ -29,8 +29,9 @@ _FIRST_HOPE = 0.04
 class Pool(NamedTuple):
     """Circles, described so that they move with the ground and the layers."""
 
-    # Each end as a number of the ground's points: 1.5 is midway between the second and the third.
-    ends: Array
+    # For each end, the nearest corner of any layer, and the distance from it along the ground.
+    corners: Array
+    offsets: Array
     contact: Array
     # The bulge over that of the contact.
     ratio: Array
@@ -49,9 +50,11 @@ class _Walk(NamedTuple):
 
 def pooled(geometry: Geometry, place: Array) -> Pool:
     """The entry of a pool for the circle at this place."""
-    distance = chainage(geometry.ground)
-    passed = (place[:2, None] * distance[-1] - distance[:-1]) / jnp.diff(distance)
-    return Pool(jnp.sum(jnp.clip(passed, 0, 1), axis=1), *nearest_contact(geometry, place))
+    ground, corners = geometry.ground, geometry.tops.reshape(-1, 2)
+    ends = jnp.stack(jax.vmap(point_along, (None, 0))(ground, place[:2]), axis=1)
+    nearest = jax.vmap(least_at)(length(corners - ends[:, None]))
+    offsets = place[:2] * chainage(ground)[-1] - _along_ground(geometry)[nearest]
+    return Pool(nearest, offsets, *nearest_contact(geometry, place))
 
 
 def least_factor(
@@ -60,7 +63,7 @@ def least_factor(
     """The least F that is found with `count` slices; NaN if no circle is allowed and driven."""
     geometry, box = section.geometry, limits.box(section.geometry.ground)
     rankings = -(-len(pool.ratio) // _LANES)
-    pool = jax.tree.map(lambda x: x[np.arange(rankings * _LANES) % len(x)], pool)
+    pool = jax.tree.map(lambda x: jnp.asarray(x)[np.arange(rankings * _LANES) % len(x)], pool)
     rows = np.arange(rankings * _LANES)
 
     def factor_at(point: Array, contact: Array) -> Array:
@@ -92,10 +95,20 @@ def least_factor(
     return jnp.where(least < jnp.inf, least, jnp.nan)
 
 
+def _along_ground(geometry: Geometry) -> Array:
+    """For each corner of each layer, the distance along the ground to the point nearest to it."""
+    ground = geometry.ground
+    distance, sides = chainage(ground), jnp.diff(ground, axis=0)
+    lengths, apart = jnp.diff(distance), geometry.tops.reshape(-1, 1, 2) - ground[:-1]
+    shares = jnp.clip(jnp.sum(apart * sides, axis=2) / (lengths**2 + TINY), 0, 1)
+    gaps = length(apart - shares[..., None] * sides)
+    is_nearest = gaps <= jnp.min(gaps, axis=1, keepdims=True) + TINY
+    return jnp.max(jnp.where(is_nearest, distance[:-1] + shares * lengths, 0), axis=1)
+
+
 def _first_walks(geometry: Geometry, pool: Pool) -> _Walk:
-    distance = chainage(geometry.ground)
-    passed = jnp.clip(pool.ends[..., None] - np.arange(len(distance) - 1), 0, 1)
-    left, right = jnp.sum(passed * jnp.diff(distance), axis=2).T / distance[-1]
+    ends = _along_ground(geometry)[pool.corners] + pool.offsets
+    left, right = ends.T / chainage(geometry.ground)[-1]
     points = jnp.stack([left, right, pool.ratio], axis=1)
     steps = _FIRST_STEP * jnp.stack([right - left, right - left, pool.ratio], axis=1)
     ones = jnp.ones_like(left)

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import jax
+
 from harborjax.compute.arrays import Array
 from harborjax.modelling.case import Case
 from harborjax.modelling.dependence import Pair
@@ -26,6 +28,8 @@ def scatter_node(
     axes = () if target in inner.kept else inner.active[key]
     kept = [name for name in inner.kept if name != TROUBLE] if axes else [rule.of]
 
+    # With `jit`, the trace made when a study is checked serves again when it is run.
+    @jax.jit
     def compute(*values: Any) -> Any:
         case = Case(inner, dict(zip(kept, values, strict=False)))
 

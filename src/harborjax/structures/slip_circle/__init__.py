@@ -11,7 +11,6 @@ from pydantic import Field
 
 from harborjax.compute.arrays import Array
 from harborjax.mechanics import slip
-from harborjax.mechanics.circle_pool import least_factor
 from harborjax.mechanics.circle_search import FLATTEST, Limits, grid_over, least_safe_place
 from harborjax.mechanics.circles import arc_at
 from harborjax.mechanics.constants import GRAVITY
@@ -21,6 +20,7 @@ from harborjax.modelling.model import Gather, Input, Model, Output, Scatter
 from harborjax.reliability.points import status_code
 from harborjax.structures.slip_circle.given import add_given_arc
 from harborjax.structures.slip_circle.least_beta import Mechanisms, Scattered
+from harborjax.structures.slip_circle.sampled import sampled_margin
 from harborjax.structures.slip_circle.searches import Found, search
 from harborjax.structures.slip_circle.tables import GEOMETRY, LIMITS, SECTION, SectionTable, read
 
@@ -73,9 +73,7 @@ def slip_circle(
         outputs["circle_status"] = _status_output("safety factor")
     if searched and variables:
         margin = _add_beta_search(derived, method, slices)
-        sampled["slip"] = Gather(
-            [SECTION, LIMITS, _POOL], lambda *values: least_factor(*values, method, slices) - 1
-        )
+        sampled["slip"] = Gather([SECTION, LIMITS, _POOL], sampled_margin(method, slices))
         outputs |= _add_circle(derived, "beta_circle", _BETA_ARC, "the circle of least β")
         outputs["beta_circle_status"] = _status_output("β")
     return Model(

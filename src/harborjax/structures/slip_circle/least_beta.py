@@ -72,6 +72,8 @@ def least_beta_circles(
 ) -> tuple[Mechanisms, Array, Array]:
     """The circles to keep; and the place and the design point that each start leads to."""
     origin = jnp.zeros(problem.size)
+    if problem.size == 0:
+        return Mechanisms(starts[-1:], jnp.ones(1), jnp.asarray(True)), starts, starts[:, :0]
 
     def follow(start: Array, spread: Array) -> tuple[Array, Array, _Iterate]:
         first = _Iterate(origin, origin, jnp.ones(()), jnp.ones(()))

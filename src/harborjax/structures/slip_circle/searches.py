@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from harborjax.compute.arrays import Array, least_at
+from harborjax.compute.arrays import Array, choose, least_at
 from harborjax.mechanics import circle_search, slip
 from harborjax.mechanics.circle_pool import Pool, pooled
 from harborjax.mechanics.circle_search import BISHOP_STEPS, GRID_SLICES, STARTS, Grid
@@ -60,27 +60,28 @@ def search(problem: Scattered, nominal: Section, count: int) -> Found:
         beta = least_beta.rough_beta(margins[1:])
         return jnp.where(allowed, factors, jnp.inf), jnp.where(allowed[1], beta, jnp.inf)
 
-    def follow(section: Section, start: Array, spread: Array) -> tuple[Array, Array, Pool]:
-        place, factor = circle_search.least_safe_near(
-            section, limits, start, spread, problem.method, count
-        )
-        return place, factor, pooled(section.geometry, place)
+    def follow(section: Section, start: Array, spread: Array) -> tuple[Array, Array]:
+        return circle_search.least_safe_near(section, limits, start, spread, problem.method, count)
 
     factors, beta = circle_search.surveyed(survey, grid, limits)
     by_factor, by_beta = jax.vmap(circle_search.valleys)(jnp.stack([factors[..., 0], beta]))
-    spare, rows = _spare_starts(grid, factors, beta, len(nominal.geometry.tops))
-    starts = grid.at(jnp.concatenate([by_factor, spare]))
-    own = rows_of(jnp.pad(rows, (STARTS, 0)))
-    places, values, pool = jax.vmap(follow, (axes, 0, 0))(own, *starts)
+    rows, by_push = _worst_when_pushed(factors)
+    rows, starts = jnp.pad(rows, (STARTS, 0)), grid.at(jnp.concatenate([by_factor, by_push]))
+    places, values = jax.vmap(follow, (axes, 0, 0))(rows_of(rows), *starts)
     least_safe = circle_search.best_of(places[:STARTS], values[:STARTS])
 
-    if problem.size == 0:
-        return Found(least_safe, Mechanisms(least_safe[None], jnp.ones(1), jnp.asarray(True)), pool)
     starts, spreads = grid.at(by_beta)
     starts = starts.at[-1].set(jnp.where(jnp.isnan(least_safe), starts[-1], least_safe))
-    mechanisms, places, u = least_beta.least_beta_circles(problem, starts, spreads, box, count)
-    more = jax.vmap(lambda place, u: pooled(problem.at(u).geometry, place))(places, u)
-    return Found(least_safe, mechanisms, jax.tree.map(lambda *x: jnp.concatenate(x), more, pool))
+    mechanisms, more, u = least_beta.least_beta_circles(problem, starts, spreads, box, count)
+
+    def entry(place: Array, u: Array, is_nominal: Array) -> Pool:
+        return pooled(choose(is_nominal, nominal.geometry, problem.at(u).geometry), place)
+
+    layers = len(nominal.geometry.tops)
+    places = jnp.concatenate([places, more, _grazing(grid, beta, layers)])
+    u = jnp.concatenate([jnp.asarray(points)[rows], u, origin.repeat(layers - 1, axis=0)])
+    is_nominal = np.repeat([True, False, True], [STARTS, len(by_push) + STARTS, layers - 1])
+    return Found(least_safe, mechanisms, jax.vmap(entry)(places, u, is_nominal))
 
 
 def _random_parts(problem: Scattered) -> Section:
@@ -89,12 +90,14 @@ def _random_parts(problem: Scattered) -> Section:
     return jax.tree.map(lambda a, b: a is not b, problem.at(origin), problem.at(origin))
 
 
-def _spare_starts(grid: Grid, factors: Array, beta: Array, layers: int) -> tuple[Array, Array]:
-    """Further circles of the grid for the pool, and the point at which each is to be refined."""
-    factors = factors.reshape(beta.size, -1)
-    pushed = 2 + jnp.argsort(jnp.min(factors[:, 2:], axis=0))[:_PUSHED]
+def _worst_when_pushed(factors: Array) -> tuple[Array, Array]:
+    """The pushed points with the least F, and the number in the grid of the worst circle at each."""
+    factors = factors.reshape(-1, factors.shape[-1]).T
+    rows = 2 + jnp.argsort(jnp.min(factors[2:], axis=1))[:_PUSHED]
+    return rows, jax.vmap(least_at)(factors[rows])
+
+
+def _grazing(grid: Grid, beta: Array, layers: int) -> Array:
+    """For each layer, the place of least β on its top. Refining might lead it away from there."""
     grazes = grid.grazed.ravel() == np.arange(1, layers)[:, None]
-    by_layer = jnp.where(grazes, beta.ravel(), jnp.inf)
-    starts = jax.vmap(least_at)(jnp.concatenate([factors[:, pushed].T, by_layer]))
-    worst_points = jax.vmap(least_at)(factors[starts[len(pushed) :]])
-    return starts, jnp.concatenate([pushed, worst_points])
+    return grid.at(jax.vmap(least_at)(jnp.where(grazes, beta.ravel(), jnp.inf)))[0]
