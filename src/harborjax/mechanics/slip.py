@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from harborjax.compute.arrays import Array
 from harborjax.mechanics.circles import Arc
 from harborjax.mechanics.section import TINY, Load, Section
-from harborjax.mechanics.slices import Burden, Region, Slices, burden_of, wetting
+from harborjax.mechanics.slices import Burden, Region, Slices, Wetting, burden_of, wetting
 
 Method = Literal["modified_fellenius", "ordinary", "bishop"]
 
@@ -33,8 +33,20 @@ class Forces(NamedTuple):
     flooded_share: Array
 
 
-@jax.jit
 def forces_on(slices: Slices, section: Section) -> tuple[Forces, Array]:
+    return forces_with(slices, wetting_of(slices, section), section)
+
+
+@jax.jit
+def wetting_of(slices: Slices, section: Section) -> Wetting | None:
+    """The costly part of the forces. It follows the layers and the water, and not the soils."""
+    tops = section.geometry.tops
+    tops = tops[:1] if section.soils.saturated_unit_weight is None else tops
+    return wetting(tops, section.water, slices) if section.water else None
+
+
+@jax.jit
+def forces_with(slices: Slices, wet: Wetting | None, section: Section) -> tuple[Forces, Array]:
     """The forces on the slices, and the driving force D.
 
     The mass slides whichever way its static moment turns it, and the earthquake follows.
@@ -44,9 +56,8 @@ def forces_on(slices: Slices, section: Section) -> tuple[Forces, Array]:
     burdens = [burden_of(load, slices) for load in section.loads if load.end is not None]
     lines = [(load, burden_of(load, slices)) for load in section.loads if load.end is None]
     uplift = flooded_share = jnp.zeros_like(soil)
-    if section.water:
-        saturated, tops = soils.saturated_unit_weight, section.geometry.tops
-        wet = wetting(tops[:1] if saturated is None else tops, section.water, slices)
+    if wet:
+        saturated = soils.saturated_unit_weight
         burdens.append(wet.free_water)
         uplift, flooded_share = wet.uplift, wet.flooded_share
         if saturated is not None:
@@ -129,13 +140,19 @@ _RESISTANCE: dict[str, Callable[[Forces], Array]] = {
 
 def margin(slices: Slices, section: Section, method: Method) -> Array:
     """Resistance less D. Bishop's is taken at F = 1, so it too has the sign of F − 1."""
-    f, driving = forces_on(slices, section)
+    return margin_from(*forces_on(slices, section), method)
+
+
+def margin_from(f: Forces, driving: Array, method: Method) -> Array:
     return _RESISTANCE[method](f) - driving
 
 
 def safety_factor(slices: Slices, section: Section, method: Method, steps: int = 8) -> Array:
     """F; infinite for a mass that nothing drives. Bishop's takes `steps` of Newton's method."""
-    f, driving = forces_on(slices, section)
+    return factor_from(*forces_on(slices, section), method, steps)
+
+
+def factor_from(f: Forces, driving: Array, method: Method, steps: int) -> Array:
     driven = ~(driving <= TINY * jnp.sum(f.weight))
     driving = jnp.where(driven, driving, 1)
     if method != "bishop":

@@ -27,11 +27,15 @@ class Scatter:
 
     It calls `function(at, size, *values of names)`. `at(u)` is the value of `of` at a point of
     standard normal space with `size` axes; `size` is 0 if nothing random reaches it.
+
+    With `is_search`, derivatives hold the value fixed, as suits the place of a minimum. It is then
+    also quicker to trace.
     """
 
     of: str
     names: Sequence[str]
     function: Callable[..., Any]
+    is_search: bool = False
 
 
 class Check(NamedTuple):

@@ -3,14 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import jax
-
 from harborjax.compute.arrays import Array
 from harborjax.modelling.case import Case
 from harborjax.modelling.dependence import Pair
 from harborjax.modelling.graph import Graph, Node, mode_node
 from harborjax.modelling.model import Model, Scatter
 from harborjax.modelling.problem import TROUBLE, Problem
+from harborjax.modelling.searching import as_search
 from harborjax.modelling.variables import Variable
 
 
@@ -28,8 +27,6 @@ def scatter_node(
     axes = () if target in inner.kept else inner.active[key]
     kept = [name for name in inner.kept if name != TROUBLE] if axes else [rule.of]
 
-    # With `jit`, the trace made when a study is checked serves again when it is run.
-    @jax.jit
     def compute(*values: Any) -> Any:
         case = Case(inner, dict(zip(kept, values, strict=False)))
 
@@ -40,4 +37,6 @@ def scatter_node(
 
         return rule.function(at, len(axes), *values[len(kept) :])
 
-    return Node(key, (*kept, *rule.names), compute, sized=True)
+    return Node(
+        key, (*kept, *rule.names), as_search(compute) if rule.is_search else compute, sized=True
+    )

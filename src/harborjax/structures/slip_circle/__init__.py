@@ -11,16 +11,18 @@ from pydantic import Field
 
 from harborjax.compute.arrays import Array
 from harborjax.mechanics import slip
+from harborjax.mechanics.circle_pool import least_factor
 from harborjax.mechanics.circle_search import FLATTEST, Limits, grid_over, least_safe_place
 from harborjax.mechanics.circles import arc_at
 from harborjax.mechanics.constants import GRAVITY
 from harborjax.mechanics.section import Geometry, Section
 from harborjax.mechanics.slices import Slices, cut
 from harborjax.modelling.model import Gather, Input, Model, Output, Scatter
+from harborjax.modelling.searching import as_search
 from harborjax.reliability.points import status_code
 from harborjax.structures.slip_circle.given import add_given_arc
-from harborjax.structures.slip_circle.least_beta import Mechanisms, Scattered
-from harborjax.structures.slip_circle.sampled import sampled_margin
+from harborjax.structures.slip_circle.least_beta import Mechanisms
+from harborjax.structures.slip_circle.scattered import Scattered
 from harborjax.structures.slip_circle.searches import Found, search
 from harborjax.structures.slip_circle.tables import GEOMETRY, LIMITS, SECTION, SectionTable, read
 
@@ -73,7 +75,8 @@ def slip_circle(
         outputs["circle_status"] = _status_output("safety factor")
     if searched and variables:
         margin = _add_beta_search(derived, method, slices)
-        sampled["slip"] = Gather([SECTION, LIMITS, _POOL], sampled_margin(method, slices))
+        least = as_search(partial(least_factor, method=method, count=slices))
+        sampled["slip"] = Gather([SECTION, LIMITS, _POOL], lambda *values: least(*values) - 1)
         outputs |= _add_circle(derived, "beta_circle", _BETA_ARC, "the circle of least β")
         outputs["beta_circle_status"] = _status_output("β")
     return Model(
@@ -101,7 +104,7 @@ def _add_search(derived: dict[str, Any], method: slip.Method, count: int) -> Non
     def least_safe(section: Section, limits: Limits) -> Array:
         return least_safe_place(section, limits, grid_over(section, limits), method, count)
 
-    derived[_PLACE] = Gather([SECTION, LIMITS], least_safe)
+    derived[_PLACE] = Gather([SECTION, LIMITS], as_search(least_safe))
     derived[_ARC] = Gather([GEOMETRY, f"nominal({_PLACE})"], arc_at)
     derived["circle_status"] = Gather([GEOMETRY, LIMITS, _PLACE, _SLICES], _status)
 
@@ -109,9 +112,10 @@ def _add_search(derived: dict[str, Any], method: slip.Method, count: int) -> Non
 def _add_beta_search(derived: dict[str, Any], method: slip.Method, count: int) -> Gather:
     """Gives the limit state: the least margin among the circles that the search keeps."""
 
-    def circles(at: Callable[[Array], Section], size: int, *values: Any) -> Found:
-        nominal, limits = jax.lax.stop_gradient(values)
-        return search(Scattered(at, size, limits, method), nominal, count)
+    def circles(
+        at: Callable[[Array], Section], size: int, nominal: Section, limits: Limits
+    ) -> Found:
+        return search(Scattered(at, size, nominal, limits, method), count)
 
     def sliced(geometry: Geometry, found: Mechanisms) -> Slices:
         return jax.vmap(lambda place: cut(geometry, arc_at(geometry, place), count))(found.places)
@@ -124,7 +128,7 @@ def _add_beta_search(derived: dict[str, Any], method: slip.Method, count: int) -
         margins = jax.vmap(lambda each: slip.margin(each, section, method))(slices)
         return jnp.min(found.scales * margins)
 
-    derived[_FOUND] = Scatter(SECTION, [SECTION, LIMITS], circles)
+    derived[_FOUND] = Scatter(SECTION, [SECTION, LIMITS], circles, is_search=True)
     for name, part in {_PLACE: "least_safe", _MECHANISMS: "mechanisms", _POOL: "pool"}.items():
         derived[name] = Gather([_FOUND], attrgetter(part))
     derived[_BETA_SLICES] = Gather([GEOMETRY, _MECHANISMS], sliced)

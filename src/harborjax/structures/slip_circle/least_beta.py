@@ -5,7 +5,7 @@ circles are ranked by β linearised at the current point, which takes a Hasofer-
 best of them. This only chooses circles; the β that is reported comes from FORM's own search.
 """
 
-from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -14,11 +14,8 @@ import numpy as np
 
 from harborjax.compute.arrays import Array, least_at, length
 from harborjax.mechanics import circle_search, slip
-from harborjax.mechanics.circle_search import Limits
-from harborjax.mechanics.circles import arc_at
-from harborjax.mechanics.section import Section
-from harborjax.mechanics.slices import cut
 from harborjax.reliability.points import SAME_POINT, reach
+from harborjax.structures.slip_circle.scattered import Scattered
 
 _KEPT = 3
 # In standard deviations: the reach of the rough probes, about that of design points; the step of
@@ -45,26 +42,6 @@ class _Iterate(NamedTuple):
     slope: Array
     # How far u was from the design point of the linearised margin.
     miss: Array
-
-
-class Scattered(NamedTuple):
-    """A section as a function of `size` standard normal variables."""
-
-    at: Callable[[Array], Section]
-    size: int
-    limits: Limits
-    method: slip.Method
-
-    def margins(self, place: Array, points: Array, count: int) -> Array:
-        """g at the median and then at each point; NaN if the median section bars the circle."""
-
-        def margin(u: Array) -> tuple[Array, Array]:
-            section = self.at(u)
-            slices = cut(section.geometry, arc_at(section.geometry, place), count)
-            return slip.margin(slices, section, self.method), self.limits.allow(slices)
-
-        g, allowed = jax.vmap(margin)(jnp.pad(points, ((1, 0), (0, 0))))
-        return jnp.where(allowed[0], g, jnp.nan)
 
 
 def least_beta_circles(
@@ -101,7 +78,11 @@ def rough_beta(g: Array) -> Array:
 def _step(problem: Scattered, place: Array, u: Array, count: int) -> tuple[Array, _Iterate]:
     """β of a circle's margin linearised at u, and half a step toward that design point."""
     offsets = _DIFFERENCE * np.eye(problem.size + 1, problem.size, -1)
-    g = problem.margins(place, u + offsets, count)
+    sections = problem.sections(jnp.pad(u + offsets, ((1, 0), (0, 0))))
+    *forces, allowed = problem.forces(place, sections, np.arange(problem.size), count)
+    g = jax.vmap(partial(slip.margin_from, method=problem.method))(*forces)
+    # It is the median section that decides whether a circle counts.
+    g = jnp.where(allowed[0], g, jnp.nan)
     at_median, value, gradient = g[0], g[1], (g[2:] - g[1]) / _DIFFERENCE
     slope = length(gradient) + 1e-9 * jnp.abs(at_median)
     alpha = gradient / slope
