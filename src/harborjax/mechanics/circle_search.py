@@ -77,7 +77,7 @@ class Grid(NamedTuple):
 
 def grid_over(section: Section, limits: Limits) -> Grid:
     geometry, box = section.geometry, limits.box(section.geometry.ground)
-    left, right = (_stations(section, box[0, end], box[1, end]) for end in (0, 1))
+    left, right = jax.vmap(partial(_stations, section))(*box[:, :2])
     ends = jnp.stack(jnp.meshgrid(left, right, indexing="ij"), axis=-1)
     bulges, grazed = jax.vmap(jax.vmap(lambda pair: _bulges(geometry, pair)))(ends)
     places = jnp.stack(jnp.broadcast_arrays(ends[..., :1], ends[..., 1:], bulges), axis=-1)
@@ -95,7 +95,7 @@ def _stations(section: Section, first: Array, last: Array) -> Array:
     distance = chainage(ground)
     edges = [x for load in section.loads for x in (load.start, load.end) if x is not None]
     features = [distance[1:-1] / distance[-1], *(share_before(ground, x, 1)[None] for x in edges)]
-    shares = first + (last - first) * jnp.linspace(0, 1, 1025)
+    shares = first + (last - first) * np.linspace(0, 1, 1025)
     apart = jnp.min(jnp.abs(shares[:, None] - jnp.concatenate(features)), axis=1, initial=1.0)
     near = jnp.maximum(0.5 * jnp.ptp(ground[:, 1]) / distance[-1], 0.002)
     crowding = jnp.cumsum((apart + near) ** -1.5)
@@ -148,28 +148,28 @@ def valleys(values: Array) -> Array:
 
 
 def refine(
-    objective: Callable[[Array, State], tuple[Array, State]],
-    start: Array,
-    spread: Array,
+    objective: Callable[[Array, Array, State], tuple[Array, State]],
+    starts: Array,
+    spreads: Array,
     box: Array,
-    state: State,
+    states: State,
 ) -> tuple[Array, Array, State]:
-    """The best place near `start`, by an evolution strategy with fixed draws; its value and state.
+    """The best place near each start, by an evolution strategy with fixed draws; value and state.
 
-    The objective may be an iteration of its own. It proposes a next state with each value, and
-    every generation takes that of its best circle.
+    `objective(number of the start, place, state)` may be an iteration of its own. It proposes a
+    next state with each value, and every generation takes that of its best circle.
     """
     half = np.random.default_rng(0).standard_normal((_GENERATIONS, _CLOUD // 2, 3))
     draws = np.concatenate([half, -half], axis=1)
     weights = np.log(_ELITE + 0.5) - np.log(np.arange(1, _ELITE + 1))
     weights = (weights / weights.sum())[:, None]
 
-    def generation(carry: tuple, normal: Array) -> tuple[tuple, Array]:
+    def generation(number: Array, carry: tuple, normal: Array) -> tuple[tuple, Array]:
         centre, covariance, best, state = carry
         root = jnp.linalg.cholesky(covariance + jnp.diag(1e-9 * jnp.diag(covariance) + 1e-30))
         # The best so far is tried again, so the cloud never loses an allowed circle.
         cloud = jnp.clip(centre + jnp.sum(normal[:, None] * root, axis=2), *box).at[0].set(best)
-        values, states = jax.vmap(lambda place: objective(place, state))(cloud)
+        values, states = jax.vmap(lambda place: objective(number, place, state))(cloud)
         values = jnp.where(jnp.isnan(values), jnp.inf, values)
         order = jnp.argsort(values)[:_ELITE]
         best, state = jax.tree.map(lambda each: each[order[0]], (cloud, states))
@@ -178,9 +178,11 @@ def refine(
         centre += jnp.sum(weights * moves, axis=0)
         return (centre, 0.55 * covariance + 0.5 * seen, best, state), values[order[0]]
 
-    first = start, jnp.diag(spread**2), start, state
-    (_, _, best, state), history = jax.lax.scan(generation, first, draws)
-    return best, history[-1], state
+    # A loop about `vmap` is quicker to trace than `vmap` about a loop.
+    advance = partial(jax.vmap(generation, (0, 0, None)), np.arange(len(starts)))
+    first = starts, jax.vmap(jnp.diag)(spreads**2), starts, states
+    (_, _, best, states), history = jax.lax.scan(advance, first, draws)
+    return best, history[-1], states
 
 
 def safety_factor_at(
@@ -199,18 +201,12 @@ def least_safe_place(
     section, limits, grid = jax.lax.stop_gradient((section, limits, grid))
     factor = partial(safety_factor_at, section=section, limits=limits, method=method)
     values = surveyed(partial(factor, count=min(count, GRID_SLICES)), grid, limits)
-    follow = partial(least_safe_near, section, limits, method=method, count=count)
-    return best_of(*jax.vmap(follow)(*grid.at(valleys(values))))
 
+    def objective(_: Array, place: Array, state: None) -> tuple[Array, None]:
+        return factor(place, count=count), state
 
-def least_safe_near(
-    section: Section, limits: Limits, start: Array, spread: Array, method: slip.Method, count: int
-) -> tuple[Array, Array]:
-    """The place of least safety factor in the valley of `start`, and that factor."""
-
-    factor = partial(safety_factor_at, section=section, limits=limits, method=method, count=count)
     box = limits.box(section.geometry.ground)
-    return refine(lambda place, _: (factor(place), None), start, spread, box, None)[:2]
+    return best_of(*refine(objective, *grid.at(valleys(values)), box, None)[:2])
 
 
 def best_of(places: Array, values: Array) -> Array:

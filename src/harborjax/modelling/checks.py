@@ -38,7 +38,10 @@ def trace(problem: Problem, axes: Mapping[str, np.ndarray]) -> int:
         return [values[name] for name in problem.kept if name in varying]
 
     leaves = dict.fromkeys([*problem.constants, *axes], np.float64(1))
-    return sum(8 * leaf.size for leaf in jax.tree.leaves(jax.eval_shape(evaluate, leaves)))
+    # Kernels are traced with a default device, and only then can they reuse these traces.
+    with jax.default_device(jax.devices("cpu")[0]):
+        kept = jax.eval_shape(evaluate, leaves)
+    return sum(8 * leaf.size for leaf in jax.tree.leaves(kept))
 
 
 def model_checks(constants: Batch, axes: Mapping[str, np.ndarray]) -> None:

@@ -48,17 +48,15 @@ def least_beta_circles(
     problem: Scattered, starts: Array, spreads: Array, box: Array, count: int
 ) -> tuple[Mechanisms, Array, Array]:
     """The circles to keep; and the place and the design point that each start leads to."""
-    origin = jnp.zeros(problem.size)
+    origin, ones = jnp.zeros((len(starts), problem.size)), jnp.ones(len(starts))
     if problem.size == 0:
-        return Mechanisms(starts[-1:], jnp.ones(1), jnp.asarray(True)), starts, starts[:, :0]
+        return Mechanisms(starts[-1:], jnp.ones(1), jnp.asarray(True)), starts, origin
 
-    def follow(start: Array, spread: Array) -> tuple[Array, Array, _Iterate]:
-        first = _Iterate(origin, origin, jnp.ones(()), jnp.ones(()))
-        return circle_search.refine(
-            lambda place, state: _step(problem, place, state.u, count), start, spread, box, first
-        )
+    def step(_: Array, place: Array, state: _Iterate) -> tuple[Array, _Iterate]:
+        return _step(problem, place, state.u, count)
 
-    places, beta, found = jax.vmap(follow)(starts, spreads)
+    first = _Iterate(origin, origin, ones, ones)
+    places, beta, found = circle_search.refine(step, starts, spreads, box, first)
     return _distinct(places, beta, found), places, found.u
 
 

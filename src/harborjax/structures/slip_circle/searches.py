@@ -43,12 +43,14 @@ def search(problem: Scattered, count: int) -> Found:
     by_factor, by_beta = jax.vmap(circle_search.valleys)(jnp.stack([factors[..., 0], beta]))
     pushed, by_push = _worst_when_pushed(factors)
 
-    def follow(section: Section, start: Array, spread: Array) -> tuple[Array, Array]:
-        return circle_search.least_safe_near(section, limits, start, spread, problem.method, count)
+    rows = jnp.pad(pushed, (STARTS, 0))
 
-    own = problem.take(sections, jnp.pad(pushed, (STARTS, 0)))
+    def factor(number: Array, place: Array, state: None) -> tuple[Array, None]:
+        section = problem.take(sections, rows[number])
+        return circle_search.safety_factor_at(place, section, limits, problem.method, count), state
+
     starts = grid.at(jnp.concatenate([by_factor, by_push]))
-    places, values = jax.vmap(follow, (problem.axes, 0, 0))(own, *starts)
+    places, values, _ = circle_search.refine(factor, *starts, box, None)
     least_safe = circle_search.best_of(places[:STARTS], values[:STARTS])
 
     starts, spreads = grid.at(by_beta)
