@@ -113,8 +113,7 @@ def bank_beta(circle):
     return 99 if barred else (lengths @ CLAYS[0] - driving) / np.linalg.norm(lengths * CLAYS[1])
 
 
-@pytest.fixture(scope="module")
-def bank():
+def bank_results(**analysis):
     layers = [
         {"top": BANK, "unit_weight": 19, "cohesion": "upper"},
         {"top": [[-30, 0], [40, 0]], "unit_weight": 19, "cohesion": "lower"},
@@ -122,13 +121,14 @@ def bank():
     variables = {
         name: normal(*each) for name, *each in zip(("upper", "lower"), *CLAYS, strict=True)
     }
-    analysis = {
-        "sampling": {"method": "monte_carlo", "target_cov": 0.02},
-        "partial_factors": {"target_beta": [2.0]},
-    }
     section = {"base": -6, "layers": layers}
     study = Study("slip_circle", section=section, variables=variables, analysis=analysis)
     return quietly(study).sel(mode="slip")
+
+
+@pytest.fixture(scope="module")
+def bank():
+    return bank_results(partial_factors={"target_beta": [2.0]})
 
 
 def test_the_circle_of_least_beta_is_not_that_of_least_safety_factor(bank):
@@ -143,8 +143,13 @@ def test_the_circle_of_least_beta_is_not_that_of_least_safety_factor(bank):
     assert flags(bank.beta_circle_status) == "at_base"
 
 
-def test_sampling_and_partial_factors_use_the_circle_of_least_beta(bank):
+@pytest.mark.slow
+def test_sampling_agrees_with_form_where_one_circle_governs():
+    bank = bank_results(form={}, sampling={"method": "monte_carlo", "target_cov": 0.02})
     assert bank.pf_sampled == pytest.approx(float(bank.pf), rel=4 * float(bank.pf_sampled_cov))
+
+
+def test_partial_factors_use_the_circle_of_least_beta(bank):
     expected = 1 - 2 * bank.alpha.values * CLAYS[1] / CLAYS[0]
     assert bank.partial_factor.values.ravel() == pytest.approx(expected)
 
@@ -198,10 +203,17 @@ def test_design_systems_and_derivatives_work_on_a_searched_slope():
 
 
 @pytest.mark.slow
-def test_form_agrees_with_200000_samples_on_the_quay():
+def test_form_agrees_with_200000_samples_on_the_quays_circle_of_least_beta():
+    study = shipped("slip_circle")
+    searched = quietly(study.replace(analysis=["form"])).sel(mode="slip")
+    parts = (searched[f"beta_circle_{part}"].values.tolist() for part in ("x", "y", "radius"))
+    section = tomllib.loads((STUDIES / "slip_circle.toml").read_text("utf-8"))["section"]
+    section = {key: value for key, value in section.items() if not key.endswith("_end")}
+    section["circle"] = [f"where(embedment > 0, {set_in}, {on})" for on, set_in in parts]
     sampling = {"method": "monte_carlo", "max_samples": 204_800, "target_cov": 1e-4}
-    study = shipped("slip_circle").replace(analysis={"sorm": {}, "sampling": sampling})
+    study = study.replace(section=section, analysis={"sorm": {}, "sampling": sampling})
     results = quietly(study).sel(mode="slip")
+    assert results.beta.values == pytest.approx(searched.beta.values, abs=1e-3)
     assert (results.sample_count >= 200_000).all()
     # The Gumbel earthquake curves the surface, which FORM ignores and SORM does not.
     assert results.beta.values == pytest.approx(-ndtri(results.pf_sampled.values), abs=0.1)

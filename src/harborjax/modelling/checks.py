@@ -39,7 +39,7 @@ def trace(problem: Problem, axes: Mapping[str, np.ndarray]) -> int:
 
     leaves = dict.fromkeys([*problem.constants, *axes], np.float64(1))
     # Kernels are traced with a default device, and only then can they reuse these traces.
-    with jax.default_device(jax.devices("cpu")[0]):
+    with jax.default_device(jax.devices()[0]):
         kept = jax.eval_shape(evaluate, leaves)
     return sum(8 * leaf.size for leaf in jax.tree.leaves(kept))
 
