@@ -9,6 +9,7 @@ from harborjax.modelling.dependence import Pair
 from harborjax.modelling.graph import Graph, Node, mode_node
 from harborjax.modelling.model import Model, Scatter
 from harborjax.modelling.problem import TROUBLE, Problem
+from harborjax.modelling.searching import as_search
 from harborjax.modelling.variables import Variable
 
 
@@ -36,4 +37,6 @@ def scatter_node(
 
         return rule.function(at, len(axes), *values[len(kept) :])
 
-    return Node(key, (*kept, *rule.names), compute, sized=True)
+    return Node(
+        key, (*kept, *rule.names), as_search(compute) if rule.is_search else compute, sized=True
+    )

@@ -5,7 +5,7 @@ circles are ranked by β linearised at the current point, which takes a Hasofer-
 best of them. This only chooses circles; the β that is reported comes from FORM's own search.
 """
 
-from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -14,11 +14,8 @@ import numpy as np
 
 from harborjax.compute.arrays import Array, least_at, length
 from harborjax.mechanics import circle_search, slip
-from harborjax.mechanics.circle_search import GRID_SLICES, Grid, Limits
-from harborjax.mechanics.circles import arc_at
-from harborjax.mechanics.section import Section
-from harborjax.mechanics.slices import cut
 from harborjax.reliability.points import SAME_POINT, reach
+from harborjax.structures.slip_circle.scattered import Scattered
 
 _KEPT = 3
 # In standard deviations: the reach of the rough probes, about that of design points; the step of
@@ -47,49 +44,31 @@ class _Iterate(NamedTuple):
     miss: Array
 
 
-class Scattered(NamedTuple):
-    """A section as a function of `size` standard normal variables."""
+def least_beta_circles(
+    problem: Scattered, starts: Array, spreads: Array, box: Array, count: int
+) -> tuple[Mechanisms, Array, Array]:
+    """The circles to keep; and the place and the design point that each start leads to."""
+    origin, ones = jnp.zeros((len(starts), problem.size)), jnp.ones(len(starts))
+    if problem.size == 0:
+        return Mechanisms(starts[-1:], jnp.ones(1), jnp.asarray(True)), starts, origin
 
-    at: Callable[[Array], Section]
-    size: int
-    limits: Limits
-    method: slip.Method
+    def step(_: Array, place: Array, state: _Iterate) -> tuple[Array, _Iterate]:
+        return _step(problem, place, state.u, count)
 
-    def margins(self, place: Array, points: Array, count: int) -> Array:
-        """g at the median and then at each point; NaN if the median section bars the circle."""
-
-        def margin(u: Array) -> tuple[Array, Array]:
-            section = jax.lax.stop_gradient(self.at(u))
-            slices = cut(section.geometry, arc_at(section.geometry, place), count)
-            return slip.margin(slices, section, self.method), self.limits.allow(slices)
-
-        g, allowed = jax.vmap(margin)(jnp.pad(points, ((1, 0), (0, 0))))
-        return jnp.where(allowed[0], g, jnp.nan)
+    first = _Iterate(origin, origin, ones, ones)
+    places, beta, found = circle_search.refine(step, starts, spreads, box, first)
+    return _distinct(places, beta, found), places, found.u
 
 
-def least_beta_circles(problem: Scattered, grid: Grid, least_safe: Array, count: int) -> Mechanisms:
-    """`least_safe` is the place of the circle of least safety factor, which is always tried."""
-    origin = jnp.zeros(problem.size)
-    box = problem.limits.box(jax.lax.stop_gradient(problem.at(origin)).geometry.ground)
-    starts, spreads = circle_search.valleys(
-        lambda place: _rough_beta(problem, place, min(count, GRID_SLICES)), grid, problem.limits
-    )
-    starts = starts.at[-1].set(jnp.where(jnp.isnan(least_safe), starts[-1], least_safe))
-
-    def follow(start: Array, spread: Array) -> tuple[Array, Array, _Iterate]:
-        first = _Iterate(origin, origin, jnp.ones(()), jnp.ones(()))
-        return circle_search.refine(
-            lambda place, state: _step(problem, place, state.u, count), start, spread, box, first
-        )
-
-    return _distinct(*jax.vmap(follow)(starts, spreads))
+def probes(size: int) -> np.ndarray:
+    """Points far along each axis, one way and then the other."""
+    return _PROBE * np.concatenate([np.eye(size), -np.eye(size)])
 
 
-def _rough_beta(problem: Scattered, place: Array, count: int) -> Array:
-    """The margin over its scatter, from the worse side of each variable in turn."""
-    axes = _PROBE * np.eye(problem.size)
-    g = problem.margins(place, np.concatenate([axes, -axes]), count)
-    changes = jnp.sign(g[0]) * (g[0] - g[1:].reshape(2, -1))
+def rough_beta(g: Array) -> Array:
+    """The margin over its scatter, from g at the median and then at the `probes`."""
+    # Each variable counts by its worse side.
+    changes = jnp.sign(g[0]) * (g[0] - g[1:].reshape(2, len(g) // 2))
     scatter = length(jnp.fmax(jnp.fmax(*changes), 0)) / _PROBE
     return g[0] / (scatter + 1e-9 * jnp.abs(g[0]))
 
@@ -97,7 +76,11 @@ def _rough_beta(problem: Scattered, place: Array, count: int) -> Array:
 def _step(problem: Scattered, place: Array, u: Array, count: int) -> tuple[Array, _Iterate]:
     """β of a circle's margin linearised at u, and half a step toward that design point."""
     offsets = _DIFFERENCE * np.eye(problem.size + 1, problem.size, -1)
-    g = problem.margins(place, u + offsets, count)
+    sections = problem.sections(jnp.pad(u + offsets, ((1, 0), (0, 0))))
+    *forces, allowed = problem.forces(place, sections, np.arange(problem.size), count)
+    g = jax.vmap(partial(slip.margin_from, method=problem.method))(*forces)
+    # It is the median section that decides whether a circle counts.
+    g = jnp.where(allowed[0], g, jnp.nan)
     at_median, value, gradient = g[0], g[1], (g[2:] - g[1]) / _DIFFERENCE
     slope = length(gradient) + 1e-9 * jnp.abs(at_median)
     alpha = gradient / slope
