@@ -14,7 +14,7 @@ import numpy as np
 from harborjax.analyses.base import require_known
 from harborjax.analyses.design_points import find_points
 from harborjax.analyses.form import Form
-from harborjax.analyses.sampling import Sampling
+from harborjax.analyses.sampling import TracedSampling
 from harborjax.compute.arrays import Array
 from harborjax.compute.compiler import call_compiled, is_under_transformation
 from harborjax.compute.lanes import only_if
@@ -178,7 +178,7 @@ def sample(
 
     A count of failures has no derivative, so `grad` gives NaN.
     """
-    asked = validated(Sampling, options)
+    asked = validated(TracedSampling, options)
     goal = Goal(asked.target_cov, asked.max_samples)
 
     def solve(case: Case, known: DesignPoints | None, seed: Array) -> Estimate:

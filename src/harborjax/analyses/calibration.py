@@ -12,7 +12,7 @@ from pydantic import Field
 
 from harborjax.analyses.base import Results, Setting, flag_array, option_node, require_known
 from harborjax.analyses.design import solve
-from harborjax.analyses.form import is_checked
+from harborjax.analyses.form import form_of, is_checked
 from harborjax.analyses.partial_factors import characteristic_values
 from harborjax.analyses.sizing import CHECK_SHARE, MISS, SYSTEM, Sizing
 from harborjax.compute.arrays import Array
@@ -230,7 +230,7 @@ class _Family:
         """Anchored at the mean factors of designs that just reach the target; and their α."""
         rows, problem = np.flatnonzero(weight), self.cases.problem
         exact = self.cases.with_inputs({self.options.input: ideal[rows]}, rows).prepared()
-        found = self.setting.analyses["form"].unchecked(exact)
+        found = form_of(self.setting).unchecked(exact)
         modes = np.array([problem.modes.index(each) for each in self.options.modes(self.setting)])
         governing, each = modes[found["beta"][modes].argmin(axis=0)], np.arange(len(rows))
         characteristic = characteristic_values(exact).T

@@ -83,7 +83,7 @@ def of_mode(
         return Region.of(take(points, rows), pf[rows], rows)
 
     def likeness() -> Likeness:
-        return Likeness(beta, points.alpha[0], g.traits(), [points.count, points.status])
+        return Likeness(beta, points.alpha[0], sampled.traits(), [points.count, points.status])
 
     wanted = is_valid & ~is_exact
     return checked_where(cases, wanted, found, margin_of(g, sampled), region, likeness, setting)
@@ -120,7 +120,8 @@ def checked_where(
 def states_of(cases: Batch, mode: str) -> tuple[CompiledState, CompiledState]:
     """The limit state that FORM searches, and the one by which a sample fails."""
     g = CompiledState.of(cases, mode)
-    return g, g
+    sampled = cases.problem.as_sampled(mode)
+    return g, g if sampled == mode else CompiledState.of(cases, sampled, values_only=True)
 
 
 def margin_of(g: CompiledState, sampled: CompiledState) -> Margin:

@@ -141,6 +141,13 @@ class Form(Analysis):
         return results
 
 
+def form_of(setting: Setting) -> Form:
+    """The study's own options, for an analysis that needs FORM."""
+    form = setting.analyses["form"]
+    assert isinstance(form, Form)
+    return form
+
+
 def is_checked(setting: Setting) -> bool:
     form = setting.analyses.get("form")
     return isinstance(form, Form) and form.wants_check and not check.taken_names(setting)
@@ -150,11 +157,9 @@ def checked(cases: Batch, results: Results, setting: Setting) -> Results:
     """The check's arrays, for the results of FORM."""
 
     def of_mode(index: int) -> Checked:
-        mode, flat = (
-            cases.problem.modes[index],
-            (results[x][index] for x in ("beta", "pf_multipoint")),
-        )
-        return check.of_mode(cases, mode, results[POINTS][mode], *flat, setting)
+        mode = cases.problem.modes[index]
+        beta, pf = results["beta"][index], results["pf_multipoint"][index]
+        return check.of_mode(cases, mode, results[POINTS][mode], beta, pf, setting)
 
     found = cases.kernels.side_by_side(Checked, of_mode, range(len(cases.problem.modes)))
     whole = Checked(*map(np.stack, zip(*found, strict=True)))

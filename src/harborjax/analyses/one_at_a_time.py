@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from harborjax.analyses.base import LARGEST_BLOCK, Analysis, Results, Setting, require_known
-from harborjax.analyses.form import Form
+from harborjax.analyses.form import form_of
 from harborjax.analyses.outputs import ModelOutputs
 from harborjax.compute.arrays import Array
 from harborjax.errors import InputError
@@ -154,8 +154,7 @@ def _read(moved: Batch, name: str, setting: Setting) -> np.ndarray:
     """One result of the changed cases; NaN where a change takes an input out of its range."""
     modes = moved.problem.modes
     if name == _BETA:
-        form = setting.analyses["form"]
-        assert isinstance(form, Form)
+        form = form_of(setting)
         return np.stack([reported_beta(form.points(moved, mode)) for mode in modes])
     if name == _MARGIN:
         margins = np.stack([moved.value(mode_node(mode)) for mode in modes])

@@ -1,23 +1,28 @@
 """Simulation for every mode, and for the system."""
 
-from functools import reduce
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import Any, Literal, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from pydantic import Field
 
+from harborjax.analyses import check
 from harborjax.analyses.base import Analysis, Results, Setting, flag_array
 from harborjax.analyses.design_points import find_points
 from harborjax.analyses.form import POINTS, Form, active_rows
 from harborjax.analyses.system import System
+from harborjax.analyses.system_check import Modes, union_of
 from harborjax.compute.arrays import Array
-from harborjax.compute.lanes import put
+from harborjax.compute.lanes import put, take
 from harborjax.modelling.batch import Batch
 from harborjax.modelling.case import Case
 from harborjax.modelling.compiled_state import CompiledState
 from harborjax.modelling.model import Output
+from harborjax.modelling.tables import Table
+from harborjax.reliability.check.region import Margin, Region
 from harborjax.reliability.points import DesignPoints, LimitState
 from harborjax.reliability.sampling.choice import (
     Guide,
@@ -27,12 +32,16 @@ from harborjax.reliability.sampling.choice import (
     guide_of,
     run_sampler,
 )
+from harborjax.reliability.sampling.directional import directional_sampling
 from harborjax.reliability.sampling.estimate import FEWEST_SAMPLES, Estimate, Goal, unsampled
+from harborjax.reliability.sampling.line import line_sampling
 from harborjax.reliability.status import Sampler, SamplingStatus, Status
 from harborjax.reliability.system import CutSets
 
 # What is sampled: one mode, or the system with these cut sets.
 Target = str | CutSets
+# Those of each mode, and that of the system if there is one.
+_Estimates = tuple[list[Estimate], Estimate | None]
 _SEED = "random seed"
 
 
@@ -53,13 +62,19 @@ _OF_SYSTEM = _Names(
 )
 
 
-class Sampling(Analysis):
+class TracedSampling(Table):
+    """The options of the methods that run within one kernel, and so under a caller's `jit` too."""
+
     method: Method = "auto"
     target_cov: float = Field(default=0.05, gt=0, le=1)
     max_samples: int = Field(default=10_000_000, ge=FEWEST_SAMPLES, le=10**12)
 
+
+class Sampling(TracedSampling, Analysis):
+    method: Literal[Method, "line", "directional"] = "auto"  # type: ignore[assignment]
+
     def needs(self) -> tuple[str, ...]:
-        return ("form",) if self.method in ("auto", "importance") else ()
+        return ("form",) if self.method in ("auto", "importance", "line") else ()
 
     def arrays(self, setting: Setting) -> dict[str, Output]:
         arrays = _arrays(_OF_MODES, ("mode",), "")
@@ -73,6 +88,45 @@ class Sampling(Analysis):
         return 1024
 
     def run(self, cases: Batch, earlier: Results, setting: Setting) -> Results:
+        sample = self._along_lines if self.method in ("line", "directional") else self._by_points
+        modes, system = sample(cases, earlier, setting)
+        whole = Estimate(*map(np.stack, zip(*modes, strict=True)))
+        results = _named(_OF_MODES, whole, earlier.get("pf"), earlier.get("check_status"), earlier)
+        if system:
+            status = earlier.get("system_check_status")
+            results |= _named(_OF_SYSTEM, system, earlier["pf_system"], status, earlier)
+        return results
+
+    def _along_lines(self, cases: Batch, earlier: Results, setting: Setting) -> _Estimates:
+        goal, valid = Goal(self.target_cov, self.max_samples), cases.trouble == 0
+
+        def sample(g: Margin, region: Callable[[np.ndarray], Region]) -> Estimate:
+            found, rows = unsampled(np, cases.count), np.flatnonzero(valid)
+            if self.method == "line" and len(rows):
+                own = region(rows)
+                if len(lanes := np.flatnonzero(own.distance.min(axis=0) < np.inf)):
+                    put(found, rows[lanes], line_sampling(g, take(own, lanes), goal, setting.seed))
+                # Without a design point there is no direction for lines.
+                rows = np.delete(rows, lanes)
+            for row in rows.tolist():
+                put(found, row, directional_sampling(g, row, goal, setting.seed))
+            return _less_invalid(found, valid)
+
+        def of_mode(index: int, mode: str) -> Estimate:
+            def region(rows: np.ndarray) -> Region:
+                points = take(earlier[POINTS][mode], rows)
+                return Region.of(points, earlier["pf_multipoint"][index, rows], rows)
+
+            return sample(check.margin_of(*check.states_of(cases, mode)), region)
+
+        found = [of_mode(*each) for each in enumerate(cases.problem.modes)]
+        if not isinstance(system := setting.analyses.get("system"), System):
+            return found, None
+        modes = Modes.every(cases, earlier, system.sets(setting))
+        planes = partial(union_of, modes, earlier["pf_system"])
+        return found, sample(modes.margin, planes if system.is_series(setting) else modes.searched)
+
+    def _by_points(self, cases: Batch, earlier: Results, setting: Setting) -> _Estimates:
         form = setting.analyses.get("form")
         complete = isinstance(form, Form) and form.search != "single"
         points = earlier.get(POINTS, {})
@@ -81,20 +135,16 @@ class Sampling(Analysis):
             self._sample(cases, cases.problem.as_sampled(mode), guides.get(mode), setting)
             for mode in cases.problem.modes
         ]
-        results = _named(
-            _OF_MODES, Estimate(*map(np.stack, zip(*found, strict=True))), earlier.get("pf")
-        )
-        if isinstance(system := setting.analyses.get("system"), System):
-            sets, guide = system.sets(setting), None
-            if self.needs() and system.is_series(setting):
-                guide = _series_guide(cases, guides, points, sets)
-            elif self.needs():
-                size = len(cases.problem.variables)
-                g = CompiledState(cases, sets, lambda case: _limit_state(case, sets).g, size)
-                guide = guide_of(np, find_points(cases, g, thorough=True), True)
-            whole = self._sample(cases, sets, guide, setting)
-            results |= _named(_OF_SYSTEM, whole, earlier["pf_system"])
-        return results
+        if not isinstance(system := setting.analyses.get("system"), System):
+            return found, None
+        sets, guide = system.sets(setting), None
+        if self.needs() and system.is_series(setting):
+            guide = _series_guide(cases, guides, points, sets)
+        elif self.needs():
+            size = len(cases.problem.variables)
+            g = CompiledState(cases, sets, lambda case: _limit_state(case, sets).g, size)
+            guide = guide_of(np, find_points(cases, g, thorough=True), True)
+        return found, self._sample(cases, sets, guide, setting)
 
     def _sample(
         self, cases: Batch, target: Target, guide: Guide | None, setting: Setting
@@ -122,10 +172,13 @@ class Sampling(Analysis):
                 )
             return found
 
-        found = estimate(np, run, self.method, goal, guide)
-        found.pf[~valid] = found.cov[~valid] = np.nan
-        found.status[~valid] = SamplingStatus.INVALID_INPUT
-        return found
+        return _less_invalid(estimate(np, run, cast(Method, self.method), goal, guide), valid)
+
+
+def _less_invalid(found: Estimate, valid: np.ndarray) -> Estimate:
+    found.pf[~valid] = found.cov[~valid] = np.nan
+    found.status[~valid] = SamplingStatus.INVALID_INPUT
+    return found
 
 
 def _arrays(names: _Names, dims: tuple[str, ...], of: str) -> dict[str, Output]:
@@ -143,8 +196,12 @@ def _arrays(names: _Names, dims: tuple[str, ...], of: str) -> dict[str, Output]:
     }
 
 
-def _named(names: _Names, found: Estimate, form_pf: np.ndarray | None) -> Results:
+def _named(
+    names: _Names, found: Estimate, form_pf: Array, check_status: Array, earlier: Results
+) -> Results:
     agreement = None if form_pf is None else agrees(np, form_pf, found)
+    if check_status is not None:
+        agreement &= earlier[names.agrees] | (check_status != 0)
     return dict(zip(names, (*found, agreement), strict=True))
 
 

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from harborjax.analyses import check
 from harborjax.analyses.base import Analysis, Results, Setting, option_node, require_known
-from harborjax.analyses.form import POINTS, Form, checked, is_checked, multipoint
+from harborjax.analyses.form import POINTS, checked, form_of, is_checked, multipoint
 from harborjax.analyses.system import System
 from harborjax.errors import InputError
 from harborjax.modelling.batch import Batch
@@ -126,8 +126,7 @@ class Sizing(Analysis):
     ) -> Reliability:
         """FORM of the cases at `rows` afresh, with `x` as the input; rough beyond `horizon`."""
         changed = cases.with_inputs({self.input: x}, rows).prepared()
-        form, mode = setting.analyses["form"], self.target_mode(setting)
-        assert isinstance(form, Form)
+        form, mode = form_of(setting), self.target_mode(setting)
         if mode != SYSTEM:
             points = form.points(changed, mode, horizon)
             beta, slope = reported_beta(points), self._slopes(changed, {mode: points})[mode][0]

@@ -1,7 +1,8 @@
 """The check of a system's probability, which evaluates its modes' own kernels."""
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -24,12 +25,12 @@ from harborjax.reliability.system import CutSets
 _MINOR, _SLIGHT = 0.08, 0.003
 
 
-class _Modes:
+class Modes:
     """The limit states of a system, each in units of about one standard deviation."""
 
     def __init__(self, cases: Batch, earlier: Results, sets: CutSets, counts: np.ndarray) -> None:
         """`counts` says, by mode and case, whether the mode can matter."""
-        problem, self._counts, self._beta = cases.problem, counts, earlier["beta_system"]
+        problem, self.counts, self._beta = cases.problem, counts, earlier["beta_system"]
         self.sets = [each for each in sets if counts[list(each)].any()]
         names = {i: problem.modes[i] for each in self.sets for i in each}
         self.points = {i: earlier[POINTS][name] for i, name in names.items()}
@@ -41,6 +42,10 @@ class _Modes:
         work = sum(check.margin_of(*each).work for each in self._states.values())
         self.margin = Margin(self._value, lambda *at: self.evaluate(*at)[1], len(axes), work)
 
+    @classmethod
+    def every(cls, cases: Batch, earlier: Results, sets: CutSets) -> Self:
+        return cls(cases, earlier, sets, np.ones(earlier["beta"].shape, bool))
+
     def scale(self, case: np.ndarray) -> None:
         """Find the units of these cases, before they are evaluated."""
         for i, points in take(self.points, case).items():
@@ -49,9 +54,19 @@ class _Modes:
             scale = np.fmax(normalised(gradient)[1], np.abs(value) / 5)
             self._scales[i, case] = np.where((scale > 0) & (scale < np.inf), scale, 1)
 
+    def searched(self, case: np.ndarray) -> Region:
+        """The design points of the system itself, which need not be those of any mode."""
+        self.scale(case)
+        at_median = self.evaluate(case, np.zeros((self.margin.size, len(case))))[0]
+        surface = Surface.about_median(self.evaluate, True, case, at_median)
+        with np.errstate(all="ignore"):
+            points = thorough.search_lanes(surface, self.margin.size, at_median)
+        is_single = (points.status == 0) & (points.count == 1)
+        return Region.of(points, np.where(is_single, ndtr(-points.beta[0]), np.nan), case)
+
     def likeness(self) -> Likeness:
-        traits = [row for g, _ in self._states.values() for row in g.traits()]
-        labels = [self._counts[i] * (1 + each.count) for i, each in self.points.items()]
+        traits = [row for _, g in self._states.values() for row in g.traits()]
+        labels = [self.counts[i] * (1 + each.count) for i, each in self.points.items()]
         return Likeness(self._beta, np.ones((1, len(self._beta))), traits, labels)
 
     def evaluate(self, case: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -59,7 +74,7 @@ class _Modes:
             value, own = self._states[i][0].evaluate(case, u[self.rows[i]])
             gradient = np.zeros(u.shape)
             gradient[self.rows[i]] = own / self._scales[i, case]
-            return np.where(self._counts[i, case], value / self._scales[i, case], np.inf), gradient
+            return np.where(self.counts[i, case], value / self._scales[i, case], np.inf), gradient
 
         def safer(a: tuple, b: tuple) -> tuple:
             return select(a[0] > b[0], a, b)
@@ -73,10 +88,12 @@ class _Modes:
     def _value(self, case: np.ndarray, u: np.ndarray) -> np.ndarray:
         values = {}
         for i, (_, sampled) in self._states.items():
-            values[i], lanes = np.full(len(case), np.inf), np.flatnonzero(self._counts[i, case])
+            values[i], lanes = np.full(len(case), np.inf), np.flatnonzero(self.counts[i, case])
             own, at = take((case, u[self.rows[i]]), lanes)
             values[i][lanes] = sampled.values(own, at) / self._scales[i, own]
-        return reduce(np.minimum, (reduce(np.maximum, map(values.get, each)) for each in self.sets))
+        return reduce(
+            np.minimum, (reduce(np.maximum, [values[i] for i in each]) for each in self.sets)
+        )
 
 
 def of_series(cases: Batch, results: Results, used: Sequence[int], setting: Setting) -> Checked:
@@ -90,12 +107,8 @@ def of_series(cases: Batch, results: Results, used: Sequence[int], setting: Sett
     if is_open.any():
         counts = np.zeros(results["pf_checked"].shape, bool)
         counts[used] = is_open & (pf > _SLIGHT * most)
-        modes = _Modes(cases, results, tuple((i,) for i in used), counts)
-
-        def region(rows: np.ndarray) -> Region:
-            modes.scale(rows)
-            return _union(modes, rows, counts, results["pf_system"][rows])
-
+        modes = Modes(cases, results, tuple((i,) for i in used), counts)
+        region = partial(union_of, modes, results["pf_system"])
         found = check.checked_where(
             cases, is_open, found, modes.margin, region, modes.likeness, setting
         )
@@ -110,8 +123,10 @@ def of_series(cases: Batch, results: Results, used: Sequence[int], setting: Sett
     return Checked(beta, np.maximum(status.max(axis=0), found.status))
 
 
-def _union(modes: _Modes, rows: np.ndarray, counts: np.ndarray, pf: np.ndarray) -> Region:
-    distances, directions = [], []
+def union_of(modes: Modes, pf: np.ndarray, rows: np.ndarray) -> Region:
+    """The planes of all the modes of a series, whose probability by case is `pf`."""
+    distances, directions, pf, counts = [], [], pf[rows], modes.counts
+    modes.scale(rows)
     for i, points in take(modes.points, rows).items():
         own = Region.of(points, pf, rows)
         is_used = counts[i, rows] & (own.side > 0)
@@ -125,19 +140,11 @@ def _union(modes: _Modes, rows: np.ndarray, counts: np.ndarray, pf: np.ndarray) 
 
 def of_cut_sets(cases: Batch, results: Results, sets: CutSets, setting: Setting) -> Checked:
     """Modes that must fail together do so far from their own design points: search anew."""
-    modes = _Modes(cases, results, sets, np.ones(results["beta"].shape, bool))
-
-    def region(rows: np.ndarray) -> Region:
-        modes.scale(rows)
-        at_median = modes.evaluate(rows, np.zeros((modes.margin.size, len(rows))))[0]
-        surface = Surface.about_median(modes.evaluate, True, rows, at_median)
-        points = thorough.search_lanes(surface, modes.margin.size, at_median)
-        is_single = (points.status == 0) & (points.count == 1)
-        return Region.of(points, np.where(is_single, ndtr(-points.beta[0]), np.nan), rows)
+    modes = Modes.every(cases, results, sets)
 
     is_valid = cases.trouble == 0
     status = np.where(is_valid, 0, CheckStatus.INVALID_INPUT).astype(np.int8)
     found = Checked(results["beta_system"].copy(), status)
     return check.checked_where(
-        cases, is_valid, found, modes.margin, region, modes.likeness, setting
+        cases, is_valid, found, modes.margin, modes.searched, modes.likeness, setting
     )

@@ -40,7 +40,9 @@ class _Program(NamedTuple):
 class CompiledState:
     """A limit state of a batch of cases, as `reliability.design_points.compiled` describes it."""
 
-    def __init__(self, cases: Batch, key: Hashable, margin: Margin, size: int) -> None:
+    def __init__(
+        self, cases: Batch, key: Hashable, margin: Margin, size: int, values_only: bool = False
+    ) -> None:
         problem, self._kernels = cases.problem, cases.kernels
         names = [name for name in problem.kept if name in cases.each or name in cases.shared]
         # What any analysis varies is given by case, so that all of them share one kernel.
@@ -70,14 +72,20 @@ class CompiledState:
         self._is_large = cases.total > 512 and work > _WORK_PER_STEP * len(self._trace.steps)
         is_tiny = cases.total <= 16 and self.shape.work >= _CHEAP
         self._widest = 2048 if self._is_large else 64 if is_tiny else 256
-        self._has_value_kernel = self._is_large
+        self._has_value_kernel = self._is_large or values_only
         # Stepping within the kernel saves calls, but makes every lane wait for the slowest.
         self._steps_within = self._is_large and self.shape.work < _CHEAP and self.shape.degree > 1
 
     @classmethod
-    def of(cls, cases: Batch, mode: str) -> "CompiledState":
+    def of(cls, cases: Batch, mode: str, values_only: bool = False) -> "CompiledState":
         cases, mode = cases.as_twin(mode)
-        return cls(cases, mode, lambda case: case.margin(mode), len(cases.problem.active[mode]))
+        return cls(
+            cases,
+            mode,
+            lambda case: case.margin(mode),
+            len(cases.problem.active[mode]),
+            values_only,
+        )
 
     def on_branch(self, case: np.ndarray, number: int | np.ndarray) -> np.ndarray:
         return case + (number << _CASE_BITS)

@@ -36,6 +36,8 @@ class Sampler(IntEnum):
     MONTE_CARLO = 1
     IMPORTANCE = 2
     SUBSET = 3
+    LINE = 4
+    DIRECTIONAL = 5
 
 
 class CheckStatus(IntEnum):

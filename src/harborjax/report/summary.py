@@ -58,8 +58,8 @@ class Summary:
             row = [label]
             for title, column in self.ranges.items():
                 style = ".3f" if title.startswith("β") else ".2e" if "Pf" in title else ".4g"
-                low, high = column.get(label, (None, None))
-                row.append("" if low is None else span(low, high, style) if low <= high else "none")
+                low, high = column.get(label, (np.nan, np.nan))
+                row.append(span(low, high, style) if low <= high else "none" * (label in column))
             governs = f"{self.governing[label]:,}" if label in self.governing else ""
             rows.append([*row, governs] if self.governing else row)
         return header + ["cases governed"] * bool(self.governing), rows

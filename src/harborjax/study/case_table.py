@@ -107,7 +107,11 @@ def _strings(data: object) -> list[str]:
 
 
 def _argument_names(model: Model) -> list[str]:
-    rules = [*model.derived.values(), *model.limit_states.values()]
+    rules = [
+        *model.derived.values(),
+        *model.limit_states.values(),
+        *model.sampled_limit_states.values(),
+    ]
     return [name for rule in rules if callable(rule) for name in arguments(rule, "model")]
 
 

@@ -97,7 +97,7 @@ def code_digest(plan: Plan) -> str:
     def values(leaves: dict[str, Any], u: Any) -> Any:
         case = problem.prepare(leaves)
         known = problem.graph.evaluate(names, case.values)
-        margins = [case.margin(mode, problem.variables)(u) for mode in problem.modes]
+        margins = [case.margin(mode, problem.variables)(u) for mode in problem.all_modes]
         return margins, case.physical(u), [known[name] for name in names]
 
     # A derivative can have a rule of its own. Some functions allow one direction only, or none.

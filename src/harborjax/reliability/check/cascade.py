@@ -17,8 +17,10 @@ STUDY_WORK, _CASE_WORK = 6e8, 4e9
 _FINEST_COV, _COARSEST_COV = 0.015, 0.05
 _FEWEST_DRAWS, _MOST_DRAWS = 32, 8192
 _FEWEST_POINTS, _MOST_POINTS = 2**16, 2**19
+# How far wide draws reach where the search has found no point at all.
+_BLIND_RADIUS = 6.0
 # Beyond this many points, lines take longer than a mixture does.
-_MOST_POINTS_ON_LINES = 2**12
+_MOST_POINTS_ON_LINES = 2**13
 
 
 def effort_for(g: Margin, work: float, seed: int) -> Effort:
@@ -27,7 +29,7 @@ def effort_for(g: Margin, work: float, seed: int) -> Effort:
     draws = 2 ** int(np.log2(np.clip(points / 2, _FEWEST_DRAWS, _MOST_DRAWS)))
     cov = np.clip(3 / np.sqrt(points), _FINEST_COV, _COARSEST_COV)
     most = min(np.clip(100 * points, _FEWEST_POINTS, _MOST_POINTS), _CASE_WORK / g.work)
-    return Effort(float(cov), draws, max(int(most), 4096), seed)
+    return Effort(float(cov), draws, max(int(most), 8192), seed)
 
 
 def measure(g: Margin, region: Region, effort: Effort) -> Measured:
@@ -41,7 +43,9 @@ def measure(g: Margin, region: Region, effort: Effort) -> Measured:
     is_settled, distance = np.zeros(count, bool), region.distance.copy()
     if len(lanes):
         most_points = min(effort.most_points, _MOST_POINTS_ON_LINES + 2 * effort.wide_draws)
-        lined = sample_lines(g, take(region, lanes), effort._replace(most_points=most_points))
+        lined = sample_lines(
+            g, take(region, lanes), effort._replace(most_points=most_points), may_give_up=True
+        )
         put(found[:2], lanes, (lined.probability + lined.unexplained, lined.cov))
         is_settled[lanes] = lined.is_within(max(effort.cov, 0.025), region.flat[lanes])
         is_settled &= ~is_lost | (found.probability < NEGLIGIBLE)
@@ -49,7 +53,7 @@ def measure(g: Margin, region: Region, effort: Effort) -> Measured:
     for lane in np.flatnonzero(~is_settled):
         used = distance[:, lane] < np.inf
         centres = region.direction[used, :, lane].T * distance[used, lane]
-        radius = radius_for(min(nearest[lane], 6.0 if np.isinf(nearest[lane]) else np.inf))
+        radius = float(radius_for(nearest[lane])) if used.any() else _BLIND_RADIUS
         own = sample_mixture(g, region.case[lane], region.side[lane], centres, radius, effort)[0]
         put(found, lane, own)
         # What is negligible need not be precise, unless FORM has seen more.

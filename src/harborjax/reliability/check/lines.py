@@ -6,6 +6,7 @@ beyond each root test that it is the only one, and wide draws look for what no l
 fails where the surface is so curved that the lines scatter widely, and says so by its error.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +24,8 @@ _STEPS, _TOLERANCE = 14, 0.04
 _FARTHEST, _NEAREST = 4.0, -4.0
 # The share of the probability that may lie where no line has met the region.
 _UNEXPLAINED = 0.05
-_POINTS_PER_LINE = 6
-_NUMBERS_AT_ONCE = 2**17
+_POINTS_PER_LINE = 4
+_NUMBERS_AT_ONCE, _MOST_LINES_AT_ONCE = 2**17, 2**14
 
 
 class Lined(NamedTuple):
@@ -45,7 +46,7 @@ class Lined(NamedTuple):
 class _Sums(NamedTuple):
     """By slot and lane, over lines: of their probability less the flat surface's, and so on."""
 
-    count: np.ndarray
+    lines: np.ndarray
     excess: np.ndarray
     squares: np.ndarray
     own: np.ndarray
@@ -53,21 +54,21 @@ class _Sums(NamedTuple):
     before: np.ndarray
 
 
-def sample_lines(g: Margin, region: Region, effort: Effort) -> Lined:
-    """Add lines and wide draws in each lane until its error is met, or plainly cannot be."""
+def sample_lines(g: Margin, region: Region, effort: Effort, may_give_up: bool) -> Lined:
+    """Add lines and wide draws in each lane until its error is met, or its points are spent."""
     is_used = region.distance < np.inf
     sums, nearest = np.zeros((len(_Sums._fields), *is_used.shape)), region.distance + np.inf
     seen, drawn = np.zeros((2, len(region.case)))
     is_open, wanted = np.ones(len(seen), bool), is_used
-    most_lines = effort.most_points / _POINTS_PER_LINE
-    for turn in range(32):
-        count = _FIRST_LINES * _GROWTH**turn
+    most_lines = effort.most_points / (_POINTS_PER_LINE + _WIDE_PER_LINE) / is_used.sum(axis=0)
+    for turn in itertools.count():
+        count = min(_FIRST_LINES * _GROWTH**turn, _MOST_LINES_AT_ONCE)
         slots, lanes = np.nonzero(wanted & is_open)
         for part in _parts(len(lanes), count * g.size):
             at = slots[part], lanes[part]
             draws = even_draws(g.size, count, effort.seed, turn)
             added, roots = _add_lines(g, take(region, at[1]), at[0], *draws)
-            sums[:, *at] += added
+            sums[:, *at] += np.array(added)
             nearest[at] = np.minimum(nearest[at], roots)
         lanes = np.flatnonzero(is_open)
         wide = max(_WIDE_PER_LINE * count, effort.wide_draws if turn == 0 else 0)
@@ -79,28 +80,28 @@ def sample_lines(g: Margin, region: Region, effort: Effort) -> Lined:
         # Where the surface bends toward the median, a few lines hold much, and may be undrawn.
         unseen = np.clip(1.5 * means.excess, 0, 0.7 * means.own)
         variance = np.maximum(means.squares - means.excess**2, 0) + unseen**2
-        variance /= np.maximum(means.count - 1, 1)
+        variance /= np.maximum(means.lines - 1, 1)
         # So may those through a narrow tip at the design point.
-        variance += (np.minimum(means.excess, 0) / np.maximum(means.count, 1)) ** 2
+        variance += (np.minimum(means.excess, 0) / np.maximum(means.lines, 1)) ** 2
         found = Lined(
             probability,
             np.sqrt(variance.sum(axis=0)) / probability,
             seen / drawn + means.before.sum(axis=0),
-            _POINTS_PER_LINE * means.count.sum(axis=0) + drawn,
+            _POINTS_PER_LINE * means.lines.sum(axis=0) + drawn,
             -ndtri(np.minimum(ndtr(-region.distance) * means.own / means.flat, 0.5)),
         )
         allowed = (effort.cov * probability) ** 2
-        is_hopeless = (variance * means.count).sum(axis=0) > allowed * most_lines
+        is_hopeless = (variance * means.lines).sum(axis=0) > allowed * most_lines
         is_hopeless |= found.unexplained * drawn > _UNEXPLAINED * probability * effort.most_points
-        is_open &= (
-            ~found.is_within(effort.cov, region.flat)
-            & ~is_hopeless
-            & (_GROWTH * count <= most_lines)
+        following = min(_GROWTH * count, _MOST_LINES_AT_ONCE)
+        is_spent = means.lines.max(axis=0) + following > most_lines
+        is_open &= ~(
+            found.is_within(effort.cov, region.flat) | (is_hopeless & may_give_up) | is_spent
         )
         if not is_open.any():
             break
         is_short = found.unexplained > _UNEXPLAINED * probability
-        wanted = is_used & (is_short | (variance > allowed / is_used.sum(axis=0)))
+        wanted = is_used & (is_short | ~(variance < allowed / is_used.sum(axis=0)))
     return found
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import ndtr
 
+from harborjax.compute.arrays import Array
 from harborjax.reliability.points import DesignPoints
 from harborjax.reliability.status import Status
 
@@ -72,6 +73,6 @@ class Effort(NamedTuple):
 class Measured(NamedTuple):
     """The probability of each lane's region."""
 
-    probability: np.ndarray
-    cov: np.ndarray
-    status: np.ndarray
+    probability: Array
+    cov: Array
+    status: Array

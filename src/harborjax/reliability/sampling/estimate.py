@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from harborjax.compute.arrays import Array
+from harborjax.compute.lanes import namespace
 from harborjax.reliability.points import status_code
 from harborjax.reliability.status import Sampler, SamplingStatus
 
@@ -67,5 +68,6 @@ def conclude(
         (reached, SamplingStatus.CONVERGED),
         otherwise=SamplingStatus.SAMPLE_CAP_REACHED,
     )
-    cov = jnp.where(pf > 0, cov, jnp.inf)
-    return Estimate(jnp.minimum(pf, 1), cov, samples.astype(jnp.int64), status, jnp.int8(method))
+    xp = namespace(pf)
+    cov, sampler = xp.where(pf > 0, cov, xp.inf), xp.full(pf.shape, int(method), "int8")
+    return Estimate(xp.minimum(pf, 1), cov, samples.astype("int64"), status, sampler)
