@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from harborjax.modelling.model import Check, Gather, Input, Model, Output, Scatter
     from harborjax.modelling.tables import Table
     from harborjax.probability.fitting import fit_annual_maxima, fit_return_periods
-    from harborjax.reliability.status import Sampler, SamplingStatus, Status
+    from harborjax.reliability.status import CheckStatus, Sampler, SamplingStatus, Status
     from harborjax.solvers import form, fosm, sample, sorm, system_probability
 
 _HOMES = {
@@ -24,12 +24,13 @@ _HOMES = {
     "modelling.model": ["Check", "Gather", "Input", "Model", "Output", "Scatter"],
     "modelling.tables": ["Table"],
     "probability.fitting": ["fit_annual_maxima", "fit_return_periods"],
-    "reliability.status": ["Sampler", "SamplingStatus", "Status"],
+    "reliability.status": ["CheckStatus", "Sampler", "SamplingStatus", "Status"],
     "solvers": ["form", "fosm", "sample", "sorm", "system_probability"],
 }
 
 __all__ = [
     "Check",
+    "CheckStatus",
     "Gather",
     "Input",
     "InputError",

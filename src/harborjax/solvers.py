@@ -176,7 +176,8 @@ def sample(
 ) -> Estimate:
     """Estimate Pf by simulation, with the `method`, `target_cov` and `max_samples` of a study.
 
-    A count of failures has no derivative, so `grad` gives NaN.
+    Line and directional sampling need a study. A count of failures has no derivative, so `grad`
+    gives NaN.
     """
     asked = validated(TracedSampling, options)
     goal = Goal(asked.target_cov, asked.max_samples)

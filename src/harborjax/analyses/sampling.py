@@ -69,12 +69,12 @@ class TracedSampling(Table):
     target_cov: float = Field(default=0.05, gt=0, le=1)
     max_samples: int = Field(default=10_000_000, ge=FEWEST_SAMPLES, le=10**12)
 
+    def needs(self) -> tuple[str, ...]:
+        return ("form",) if self.method in ("auto", "importance", "line") else ()
+
 
 class Sampling(TracedSampling, Analysis):
     method: Literal[Method, "line", "directional"] = "auto"  # type: ignore[assignment]
-
-    def needs(self) -> tuple[str, ...]:
-        return ("form",) if self.method in ("auto", "importance", "line") else ()
 
     def arrays(self, setting: Setting) -> dict[str, Output]:
         arrays = _arrays(_OF_MODES, ("mode",), "")
