@@ -5,7 +5,16 @@ import sys
 from pathlib import Path
 
 HERE = Path(__file__).parent
-NAMES = ["search", "breakwater", "solvers", "monte_carlo", "slip_circle", "pier", "scaling"]
+NAMES = [
+    "search",
+    "check",
+    "breakwater",
+    "solvers",
+    "monte_carlo",
+    "slip_circle",
+    "pier",
+    "scaling",
+]
 
 if __name__ == "__main__":
     runs = [subprocess.run([sys.executable, HERE / f"{name}.py"]) for name in sys.argv[1:] or NAMES]

@@ -185,7 +185,7 @@ def cases_of(family, rng, count):
 
 
 def hidden(rows, rng, total):
-    """The rows at random places in a sweep of the first one's threshold; and those places."""
+    """The rows at random places in a sweep of the first one's first column; and those places."""
     table = np.tile(rows[0], (total, 1))
     table[:, 0] *= np.linspace(0.99, 1.01, total)
     places = rng.choice(total, len(rows), replace=False)
@@ -193,18 +193,22 @@ def hidden(rows, rng, total):
     return table, places
 
 
-def study_of(family, table, **form):
+def by_row(table):
+    return lambda row: jnp.asarray(table)[row.astype(int)]
+
+
+def study_of(family, table):
     variables = {f"x{i}": each for i, each in enumerate(family.variables)}
 
     def g(c, *x):
         return c[0] - family.effect(c[1:], jnp.stack(x))
 
     model = Model(
-        derived={"c": lambda row: jnp.asarray(table)[row.astype(int)]},
+        derived={"c": by_row(table)},
         limit_states={"g": Gather(["c", *variables], g)},
     )
     sweep = {"row": np.arange(len(table))}
-    return Study(model, variables=variables, sweep=sweep, analysis={"form": form})
+    return Study(model, variables=variables, sweep=sweep, analysis=["form"])
 
 
 def is_within(pf, exact, factor=1.25):

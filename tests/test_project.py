@@ -32,7 +32,7 @@ LAYERS = [
     {"probability"},
     {"files"},
     {"compute"},
-    {"errors", "_version"},
+    {"errors", "agreement", "_version"},
 ]
 FORBIDDEN = {
     "mechanics": {"probability"},

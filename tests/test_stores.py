@@ -146,7 +146,13 @@ def linear(**keys):
 def test_keeping_only_beta_keeps_its_warnings(tmp_path):
     output = {"keep": ["beta"], "precision": "float32"}
     results = linear(sweep={"a": [1, 2], "b": [0.1]}, output=output).run(tmp_path)
-    assert set(results.data_vars) == {"beta", "status", "design_point_count"}
+    assert set(results.data_vars) == {
+        "beta",
+        "status",
+        "design_point_count",
+        "check_status",
+        "form_agrees",
+    }
     np.testing.assert_array_equal(results.beta.values.ravel(), np.float32([1.1, 2.1]))
 
 

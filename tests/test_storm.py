@@ -17,6 +17,18 @@ EXACT = {
     (18, 3): ([1.9831, 2.5481, 2.9918, 3.3624], [2.683, 4.4167, 5.8678, 6.9279]),
     (20, 4): ([2.255, 2.8125, 3.2522, 3.6135], [2.6661, 3.9636, 5.5644, 6.7772]),
 }
+# Their Pf, by quadrature over the same; of overturning, only those above 1e-12.
+EXACT_PF = {
+    (8, 4): ([0.00228, 0.0002315, 3.267e-05, 6.35e-06], [2.036e-12]),
+    (10, 3): ([0.01559, 0.002033, 0.000309, 5.808e-05], [5.44e-09, 1.64e-12]),
+    (12, 4): ([0.01645, 0.002165, 0.0003296, 6.187e-05], [9.706e-08, 3.65e-12]),
+    (15, 5): ([0.01531, 0.002312, 0.0003806, 7.355e-05], [3.282e-05, 8.482e-10]),
+    (18, 3): ([0.026, 0.005633, 0.001263, 0.0003003], [0.002513, 4.275e-06, 1.899e-09, 1.837e-12]),
+    (20, 4): (
+        [0.01371, 0.002767, 0.0006064, 0.0001442],
+        [0.003533, 2.025e-05, 1.154e-08, 5.045e-12],
+    ),
+}
 
 
 @pytest.fixture(scope="module")
@@ -30,8 +42,20 @@ def storm():
     return shipped("breakwater_storm").replace(sweep=sweep)
 
 
-def test_every_mode_has_a_beta_and_it_is_the_nearest(storm):
-    found = quietly(storm)
+@pytest.fixture(scope="module")
+def found(storm):
+    return quietly(storm)
+
+
+def test_the_checked_probabilities_are_those_of_quadrature(found):
+    assert (found.check_status == 0).all() and (found.system_check_status == 0).all()
+    for (depth, freeboard), both in EXACT_PF.items():
+        for mode, exact in zip(("sliding", "overturning"), both, strict=True):
+            pf = found.pf_checked.sel(depth=depth, freeboard=freeboard, mode=mode)
+            np.testing.assert_allclose(pf[: len(exact)], exact, rtol=0.15)
+
+
+def test_every_mode_has_a_beta_and_it_is_the_nearest(found):
     assert (found.status == 0).all() and (found.system_status == 0).all()
     for (depth, freeboard), expected in EXACT.items():
         beta = found.beta.sel(depth=depth, freeboard=freeboard, mode=["sliding", "overturning"])

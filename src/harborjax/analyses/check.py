@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from harborjax.agreement import REMOTE, agree
 from harborjax.analyses.base import Results, Setting, flag_array
 from harborjax.compute.lanes import put, take
 from harborjax.modelling.batch import Batch
@@ -14,7 +15,7 @@ from harborjax.modelling.model import Output
 from harborjax.reliability.check.cascade import STUDY_WORK
 from harborjax.reliability.check.neighbours import Checked, Likeness, check_each, check_together
 from harborjax.reliability.check.region import Margin, Region
-from harborjax.reliability.points import REMOTE, DesignPoints, agree
+from harborjax.reliability.points import DesignPoints
 from harborjax.reliability.status import CheckStatus
 
 # In a study of no more cases than this, each has a check of its own.

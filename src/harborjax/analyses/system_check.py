@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from harborjax.agreement import NEGLIGIBLE
 from harborjax.analyses import check
 from harborjax.analyses.base import Results, Setting
 from harborjax.analyses.form import POINTS, active_rows
@@ -16,7 +17,6 @@ from harborjax.reliability.check.neighbours import Checked, Likeness
 from harborjax.reliability.check.region import Margin, Region
 from harborjax.reliability.design_points import thorough
 from harborjax.reliability.design_points.surface import Surface, normalised
-from harborjax.reliability.points import NEGLIGIBLE
 from harborjax.reliability.status import CheckStatus
 from harborjax.reliability.system import CutSets
 

@@ -21,10 +21,6 @@ CAPACITY = 8
 _MATTERS = 2 * math.log(100)
 # The cosine above which two design points count as one.
 SAME_POINT = 0.99
-# FORM agrees with another method if their β are within this.
-AGREEMENT = 0.07
-# No design rests on a β beyond this, or on the probability that it stands for.
-REMOTE, NEGLIGIBLE = 7.94, 1e-15
 
 
 @dataclass(frozen=True)
@@ -67,13 +63,6 @@ def reported_beta(points: DesignPoints) -> Array:
     without = np.full(len(Status), np.nan)
     without[[Status.NO_FAILURE_FOUND, Status.NO_SAFE_POINT_FOUND]] = np.inf, -np.inf
     return xp.where(points.status == 0, points.beta[0], xp.asarray(without)[points.status])
-
-
-def agree(first: Array, second: Array) -> Array:
-    """Whether two β are near each other, or both remote on the same side."""
-    with np.errstate(invalid="ignore"):
-        is_near = abs(first - second) <= AGREEMENT
-    return is_near | (np.minimum(first, second) > REMOTE) | (np.maximum(first, second) < -REMOTE)
 
 
 def reach(distance: Array) -> Array:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
+from harborjax.agreement import agree
 from harborjax.compute.arrays import Array
-from harborjax.reliability.points import agree
 
 
 class Names(NamedTuple):
@@ -64,6 +64,8 @@ class Discrepancy:
             return f"where FORM has no β: {'at worst, ' * several}{lead}"
         error = log_ndtr(-self.checked) - log_ndtr(-self.form)
         verb = "understates" if self.checked < self.form else "overstates"
-        by = f" {'up to ' * several}{math.exp(abs(error)):.3g} times" if abs(error) < 99 else ""
-        by = by if abs(error) > 0.05 else ""
+        by = ""
+        if 0.1 < abs(error) < 99:
+            factor = float(f"{math.exp(abs(error)):.2g}")
+            by = f" {'up to ' * several}{factor:,g} times"
         return f"where FORM {verb} Pf{by}: {'at worst, ' * several}{lead}, not {self.form:.2f}"

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.special import ndtr
 
+from harborjax.agreement import NEGLIGIBLE
 from harborjax.compute.lanes import put, take
 from harborjax.reliability.check.draws import radius_for
 from harborjax.reliability.check.lines import sample_lines
 from harborjax.reliability.check.mixture import sample_mixture
 from harborjax.reliability.check.region import Effort, Margin, Measured, Region
-from harborjax.reliability.points import NEGLIGIBLE
 from harborjax.reliability.status import CheckStatus
 
 # The operations that the check of one limit state may take in a study, about a fifth of a second's

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from harborjax.agreement import NEGLIGIBLE
 from harborjax.compute.lanes import iterate, take
 from harborjax.reliability.check.draws import Wide, even_draws, radius_for, wide_draws
 from harborjax.reliability.check.region import Effort, Function, Margin, Region
 from harborjax.reliability.design_points.surface import dot
-from harborjax.reliability.points import NEGLIGIBLE
 
 _FIRST_LINES, _WIDE_PER_LINE, _GROWTH = 16, 2, 3
 _STEPS, _TOLERANCE = 14, 0.04

@@ -10,10 +10,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from harborjax.agreement import NEGLIGIBLE, REMOTE
 from harborjax.reliability.check.draws import Wide, log_sum
 from harborjax.reliability.check.region import Effort, Margin, Measured
 from harborjax.reliability.design_points.surface import dot, length, unit
-from harborjax.reliability.points import NEGLIGIBLE, REMOTE
 from harborjax.reliability.status import CheckStatus
 
 _FIRST_POINTS, _NUMBERS_AT_ONCE, _FEWEST_ROUNDS = 1024, 2**21, 3

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from harborjax.agreement import REMOTE
 from harborjax.compute.lanes import put, take
 from harborjax.reliability.check.cascade import effort_for, measure
 from harborjax.reliability.check.region import Margin, Region
 from harborjax.reliability.design_points.surface import dot
-from harborjax.reliability.points import REMOTE
 
 # Close numbers share their exponent and some binary digits: three where the study can afford that,
 # which is to within an eighth. Each division of a group takes two more.

@@ -7,8 +7,9 @@ import jax
 import numpy as np
 import scipy
 
+from harborjax.agreement import AGREEMENT
 from harborjax.compute.arrays import Array
-from harborjax.reliability.points import AGREEMENT, CAPACITY, DesignPoints, LimitState
+from harborjax.reliability.points import CAPACITY, DesignPoints, LimitState
 from harborjax.reliability.sampling.estimate import Estimate, Goal
 from harborjax.reliability.sampling.importance import importance_sampling
 from harborjax.reliability.sampling.monte_carlo import monte_carlo
