@@ -34,7 +34,8 @@ def test_sampling_shows_that_form_alone_understates_pf(wall):
     error = 4 * np.hypot(wall.pf_sampled_cov.values, [0.002, 0.012])
     assert (abs(wall.pf_sampled / [1.084e-2, 1.76e-4] - 1) < error).all()
     assert wall.form_agrees.values.tolist() == [False, True]
-    assert any("FORM alone understates Pf" in each for each in summarise(wall).warnings())
+    np.testing.assert_allclose(wall.pf_checked, [1.084e-2, 1.76e-4], rtol=0.05)
+    assert summarise(wall).warnings()[0].startswith("sliding: 1 case where FORM understates Pf 2")
     assert "annual" in wall.beta.long_name
 
 

@@ -50,6 +50,8 @@ def test_a_boundary_is_not_drawn_across_a_case_without_beta(store):
     before = results.harborjax.boundary(1.0, along="depth")
     results["beta_system"][1, 0] = np.nan
     results["system_status"][1, 0] = 3
+    np.testing.assert_allclose(results.harborjax.boundary(1.0, along="depth"), before, atol=0.01)
+    results["system_check_status"][1, 0] = 3
     after = results.harborjax.boundary(1.0, along="depth")
     assert before.notnull().all() and after.isnull().values.tolist() == [True] + [False] * 6
     assert results.harborjax.trouble().sum() == 1
@@ -64,7 +66,10 @@ def test_plotting_a_slice_reads_only_its_chunks(home, monkeypatch):
 
     monkeypatch.setattr(LocalStore, "get", recorded)
     results.harborjax.plot.beta(k=0.5)
-    assert {key.split("/")[0] for key in read} == {"beta", "beta_system"}
+    assert {key.split("/")[0] for key in read} == {
+        *("beta", "beta_checked", "check_status"),
+        *("beta_system", "beta_system_checked", "system_check_status"),
+    }
     assert {key.split("/")[2] for key in read} == {"0"}
 
 
@@ -73,7 +78,7 @@ def test_a_cases_story_has_its_inputs_loads_and_factors(store):
     for line in (
         r"width +19\.735 +m",
         r"wave_period +11 ",
-        r"sliding +2\.2704",
+        r"sliding +2\.2.* converged +2\.2704",
         "γ at β 2.5",
         "p1 +1",
     ):

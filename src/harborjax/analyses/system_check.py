@@ -113,7 +113,7 @@ def of_series(cases: Batch, results: Results, used: Sequence[int], setting: Sett
             cases, is_open, found, modes.margin, region, modes.likeness, setting
         )
         corrected[is_open] = ndtr(-found.beta[is_open])
-    within = np.minimum(np.fmax(corrected, most), np.minimum(total, 1))
+    within = np.fmin(np.maximum(corrected, most), np.minimum(total, 1))
     beta = np.where(
         most < 1 - 1e-9, np.minimum(-ndtri(np.minimum(within, 1 - 1e-10)), least), least
     )
