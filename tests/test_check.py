@@ -81,6 +81,14 @@ def test_the_warning_leads_with_the_checked_value_and_says_how_far_off_form_is()
         assert [each.get_text() for each in figure.axes[0].get_legend().texts] == ["FORM"]
 
 
+def test_a_rare_failure_that_holds_the_median_is_right_or_flagged():
+    ball = " + ".join(f"x{i}^2" for i in range(1, 13)) + " - square"
+    found = solve(ball, standard(12), sweep={"square": [12, 6, 3, 1.5, 0.1]})
+    is_right = known.is_within(found.pf_checked, stats.chi2.cdf(found.square, 12), 1.15)
+    assert (found.beta < 0).all() and is_right[:3].all() and (found.check_status[:3] == 0).all()
+    assert (is_right | (found.check_status != 0)).all()
+
+
 def test_a_mirror_point_and_a_third_point_count():
     def over(x):
         return f"max({x}, 0)^2"

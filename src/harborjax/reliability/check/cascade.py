@@ -60,6 +60,14 @@ def measure(g: Margin, region: Region, effort: Effort) -> Measured:
         if max(own.probability, ndtr(-nearest[lane])) < NEGLIGIBLE:
             is_seen = own.probability > 0 or not is_lost[lane] or nearest[lane] < np.inf
             found.status[lane] = CheckStatus.CONVERGED if is_seen else CheckStatus.INCONCLUSIVE
+    # Among many variables the median may fail though little else does. Then count the failures.
+    survival = found.probability
+    is_common = (survival > 0.9) | (found.cov * survival > 2 * effort.cov * (1 - survival))
+    for lane in np.flatnonzero((region.side < 0) & (survival > 0.5) & is_common):
+        own = sample_mixture(g, region.case[lane], 1, np.zeros((g.size, 0)), _BLIND_RADIUS, effort)[
+            0
+        ]
+        put(found, lane, own._replace(probability=1 - own.probability))
     # Where failure is all but certain, Pf is right however little is known of survival.
     is_certain = (region.side < 0) & (found.probability < 1e-3)
     found.status[is_certain & (found.status == CheckStatus.INCONCLUSIVE)] = CheckStatus.CONVERGED

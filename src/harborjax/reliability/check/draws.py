@@ -45,6 +45,11 @@ class Wide(NamedTuple):
         return min(0.5, 1.5 / self.size)
 
 
+def inner(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """`first.T @ second`, whose last bits would follow the number of threads that BLAS has."""
+    return np.einsum("...ka,kb->...ab", first, second)
+
+
 def log_sum(logarithms: np.ndarray) -> np.ndarray:
     """Along the first axis. SciPy's `logsumexp` takes several times as long."""
     largest = logarithms.max(axis=0)
@@ -74,6 +79,8 @@ def even_draws(size: int, count: int, seed: int, turn: int) -> tuple[np.ndarray,
     shares = (strata + rng.uniform(1e-9, 1, strata.shape)) / count
     z = ndtri(shares[1:])
     if count >= 2 * size:
-        left, _, right = np.linalg.svd(z - z.mean(axis=1, keepdims=True), full_matrices=False)
-        z = count**0.5 * left @ right
+        z -= z.mean(axis=1, keepdims=True)
+        for i, row in enumerate(z):
+            row /= np.sqrt(np.mean(row * row))
+            z[i + 1 :] -= np.mean(z[i + 1 :] * row, axis=1, keepdims=True) * row
     return z, shares[0]

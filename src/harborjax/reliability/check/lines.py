@@ -14,7 +14,7 @@ from scipy.special import ndtr, ndtri
 
 from harborjax.agreement import NEGLIGIBLE
 from harborjax.compute.lanes import iterate, take
-from harborjax.reliability.check.draws import Wide, even_draws, radius_for, wide_draws
+from harborjax.reliability.check.draws import Wide, even_draws, inner, radius_for, wide_draws
 from harborjax.reliability.check.region import Effort, Function, Margin, Region
 from harborjax.reliability.design_points.surface import dot
 
@@ -116,7 +116,7 @@ def _add_lines(
     """The sums over these lines for one design point of each lane; and their nearest root."""
     lanes, count = np.arange(len(slot)), len(shares)
     beta, direction = region.distance[slot, lanes], region.direction[slot, :, lanes].T
-    along = direction.T @ z
+    along = inner(direction, z)
     lane = np.repeat(lanes, count)
     case, side, toward = region.case[lane], region.side[lane], direction.take(lane, axis=1)
     origin = np.tile(z, len(lanes)) - toward * along.ravel()
@@ -129,7 +129,9 @@ def _add_lines(
     first = np.full(along.shape, _NEAREST)
     for other, (distance, heading) in enumerate(zip(*region[2:4], strict=True)):
         cosine = np.minimum(dot(heading, direction), 1 - 1e-9)[:, None]
-        depth = heading.T @ z - cosine * along + (beta - distance + 1e-7 * (slot - other))[:, None]
+        depth = (
+            inner(heading, z) - cosine * along + (beta - distance + 1e-7 * (slot - other))[:, None]
+        )
         first = np.where((slot != other)[:, None], np.maximum(first, depth / (1 - cosine)), first)
     first, plane = first.ravel(), beta[lane]
     ends = [g.beyond(region.case, region.side, (beta + t) * direction) for t in (-0.2, 0.2)]
@@ -193,7 +195,7 @@ def _short_of_lines(
         group = np.flatnonzero(radii == radius)
         for part in _parts(len(group), count * g.size):
             own, roots = take((region, nearest), group[part])
-            depth = own.direction.swapaxes(1, 2) @ u - roots[..., None]
+            depth = inner(own.direction, u) - roots[..., None]
             lane, draw = np.nonzero((depth < 0).all(axis=0))
             inside = g.beyond(own.case[lane], own.side[lane], u.take(draw, axis=1)) < 0
             total[group[part]] = np.bincount(lane[inside], weight[draw[inside]], len(own.case))

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from harborjax.agreement import NEGLIGIBLE, REMOTE
-from harborjax.reliability.check.draws import Wide, log_sum
+from harborjax.reliability.check.draws import Wide, inner, log_sum
 from harborjax.reliability.check.region import Effort, Margin, Measured
 from harborjax.reliability.design_points.surface import dot, length, unit
 from harborjax.reliability.status import CheckStatus
@@ -94,11 +94,11 @@ def sample_mixture(
 
         densities = marginals.densities(u)
         own = np.sum(np.log(densities.sum(axis=0)) + u * u / 2, axis=0)
-        shifted = centres.T @ u - dot(centres, centres)[:, None] / 2
+        shifted = inner(centres, u) - dot(centres, centres)[:, None] / 2
         ratios = np.vstack([wide.log_ratio(u), own, shifted]) + np.log(counts / len(value))[:, None]
         log_ratio = log_sum(ratios)
         weight = np.exp(-log_ratio)
-        sums = weight.sum(), weight @ weight, weight @ is_nan, weight.max(initial=0)
+        sums = weight.sum(), np.sum(weight**2), weight[is_nan].sum(), weight.max(initial=0)
         rounds.append(_Round(len(value), *sums))
         found, is_steady = _pooled(rounds)
         is_met = found.cov <= effort.cov and is_steady
@@ -112,7 +112,9 @@ def sample_mixture(
             new = _new_centres(g, case, u, weight * claims[:2].sum(axis=0) / weight.sum())
             new = new[:, : max(_MOST_CENTRES - centres.shape[1], 0)]
             centres = np.hstack([_moved(centres, u, claims[2:] * worth), new])
-            held = np.concatenate([claims[1:] @ worth / worth.sum(), np.full(new.shape[1], 0.1)])
+            held = np.concatenate(
+                [np.sum(claims[1:] * worth, axis=1) / worth.sum(), np.full(new.shape[1], 0.1)]
+            )
             shares = np.array([0.12, 0.15 + 0.5 * held[0], *(0.5 * held[1:] + 0.2 / len(held))])
 
 
@@ -137,14 +139,14 @@ def _tempered(weight: np.ndarray) -> np.ndarray:
     """With the few largest cut down, lest one point take all; summing to their effective number."""
     cut = np.minimum(weight, np.sort(weight)[-max(int(len(weight) ** 0.4), 1)])
     cut = cut / cut.max() if cut.max() > 0 else weight / weight.max()
-    return cut * (cut.sum() / (cut @ cut))
+    return cut * (cut.sum() / np.sum(cut**2))
 
 
 def _moved(centres: np.ndarray, u: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """Toward the mean of each one's points; sideways only by more than noise (James and Stein)."""
     total = weight.sum(axis=1) + 1e-300
     worth = total**2 / (np.sum(weight * weight, axis=1) + 1e-300)
-    step, heading = u @ weight.T / total - centres, unit(centres)
+    step, heading = np.einsum("vl,kl->vk", u, weight) / total - centres, unit(centres)
     along = heading * dot(heading, step)
     noise = (len(u) - 1) / (worth * dot(step - along, step - along) + 1e-300)
     step = along + (step - along) * np.maximum(1 - noise, 0)

@@ -29,7 +29,7 @@ def directional_sampling(g: Margin, case: int, goal: Goal, seed: int) -> Estimat
     count, sums = min(_FEWEST_RAYS, max(goal.max_samples // each, 2)), np.zeros(5)
     while True:
         pf, undefined, spent = _along(g, case, unit(rng.standard_normal((g.size, count))), radii)
-        sums += count, pf.sum(), pf @ pf, undefined, spent
+        sums += count, pf.sum(), np.sum(pf**2), undefined, spent
         rays, total, squares, undefined, samples = sums
         cov = np.sqrt(max(squares / total**2 - 1 / rays, 0)) if squares else np.inf
         # While one ray carries much of the variance, the variance is not known yet.
@@ -58,5 +58,5 @@ def _along(
         inner = inner + half * (~(values(rays[:, ray] * (inner + half)) > 0) == failed)
     beyond = chdtrc(g.size, (inner + half / 2) ** 2)
     pf = fails[:, 0] + np.bincount(ray, np.where(failed, -beyond, beyond), len(fails))
-    undefined = np.isnan(found[:, 1:]) @ -np.diff(chdtrc(g.size, radii**2))
+    undefined = np.isnan(found[:, 1:]) * -np.diff(chdtrc(g.size, radii**2))
     return pf, undefined.sum(), found.size + _BISECTIONS * len(ray)
