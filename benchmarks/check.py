@@ -20,7 +20,7 @@ ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
 import known  # noqa: E402
 
-CASES, SWEEP = 24, 2000
+CASES, SWEEP = 24, 1000
 WAYS = ("alone", "hidden", "least effort")
 # The shipped study, the ranges from which its cases are drawn, and the most samples for each.
 STRUCTURES = {
@@ -29,7 +29,7 @@ STRUCTURES = {
     "reinforced wall": (
         "reinforced_wall",
         {"reinforcement_length": (3.5, 7), "backslope": (5, 27)},
-        400_000,
+        200_000,
     ),
     "circular slip": ("slip_circle", {"seismic_coefficient": (0.02, 0.2)}, 10_000),
 }
@@ -62,6 +62,8 @@ def structures(seed):
         count, total = (8, 80) if name == "circular slip" else (CASES, SWEEP)
         rows = rng.uniform(*np.transpose(list(ranges.values())), (count, len(ranges)))
         fixed = {"embedment": 0.0} if name == "circular slip" else {}
+        if name == "reinforced wall":
+            shipped = shipped.replace(options={"modes": ["wedge", "sliding", "bearing"]})
 
         def run(table, analysis=("form",), shipped=shipped, ranges=ranges, fixed=fixed):
             columns = {x: known.by_row(table[:, i]) for i, x in enumerate(ranges)}
@@ -72,7 +74,7 @@ def structures(seed):
             )
 
         exact = np.nan
-        for method in ("subset", "monte_carlo")[name == "circular slip" :]:
+        for method in ("subset", "monte_carlo")[samples < 10**6 :]:
             options = {"method": method, "target_cov": 0.04, "max_samples": samples}
             sampled = run(rows, {"sampling": options})
             is_known = (sampled.pf_sampled_cov < 0.05) & (

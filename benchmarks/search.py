@@ -3,7 +3,8 @@
 warm     per case on one core, beside OpenTURNS' single search; and for a table of unrelated cases
 storm    the million-case storm study, from its file to a report
 first    each small shipped study with an empty cache, beside importing jax, xarray and zarr
-release  three studies beside the first release, which is taken from the repository's history
+million  the paper's million cases beside the first release, which is taken from git's history
+sweeps   the quay section with its design, and the reinforced wall, beside that release
 """
 
 import csv
@@ -129,14 +130,15 @@ def first(folder):
             report(f"{path.stem}, first run over imports", seconds / imports, f"{seconds:.1f} s")
 
 
-# Prints the seconds per case of a sweep, once its kernels are compiled.
+# Prints the seconds per case of a sweep. A small one has its kernels compiled beforehand.
 SWEEP = """
 import sys, time, warnings, harborjax
 warnings.simplefilter("ignore")
 path, axis, start, stop, count = sys.argv[1:]
 sweep = {axis: {"start": float(start), "stop": float(stop), "num": int(count)}}
 study = harborjax.Study.from_file(path).replace(sweep=sweep)
-study._plan.evaluate(0)
+if int(count) < 1000:
+    study._plan.evaluate(0)
 started = time.perf_counter()
 study.run(workers=1)
 print((time.perf_counter() - started) / int(count))
@@ -148,6 +150,11 @@ def release(folder):
     source.mkdir()
     archive = subprocess.check_output(["git", "archive", RELEASE], cwd=STUDIES.parent)
     subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
+    return source
+
+
+def million(folder):
+    source = release(folder)
     ratios = {"first run": [], "later runs": []}
     for _ in range(3):
         old, new = (
@@ -159,6 +166,10 @@ def release(folder):
     for what, times in ratios.items():
         ratio, now, before = np.median(times, axis=0)
         report(f"10⁶ breakwaters over the release, {what}", ratio, f"{now:.1f} s, {before:.1f} s")
+
+
+def sweeps(folder):
+    source = release(folder)
 
     def per_case(name, count, *sweep, **environment):
         arguments = [sys.executable, "-c", SWEEP, STUDIES / f"{name}.toml", *sweep, str(count)]
@@ -178,6 +189,8 @@ def release(folder):
 if __name__ == "__main__":
     tune_process()
     dispatch_inline()
-    for part in sys.argv[1:] or ("warm", "storm", "first", "release"):
+    for part in sys.argv[1:] or ("warm", "storm", "first", "million", "sweeps"):
         with tempfile.TemporaryDirectory() as temporary:
-            {each.__name__: each for each in (warm, storm, first, release)}[part](Path(temporary))
+            {each.__name__: each for each in (warm, storm, first, million, sweeps)}[part](
+                Path(temporary)
+            )

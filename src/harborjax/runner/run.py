@@ -149,11 +149,13 @@ def _computed(
         yield from map(compute, blocks)
         return
     if here:
-        # The first block compiles the kernels for all workers, and shows how long the rest take.
+        # One block compiles the kernels for all workers, and shows how long the rest take. The
+        # ends of a sweep are seldom typical.
+        blocks = list(blocks)
         started, compiling = time.perf_counter(), activity.preparing.seconds()
-        yield compute(blocks[0])
+        yield compute(blocks.pop(len(blocks) // 2))
         seconds = time.perf_counter() - started - (activity.preparing.seconds() - compiling)
-        blocks, workers = blocks[1:], min(workers, len(blocks) - 1)
+        workers = min(workers, len(blocks))
         if resources.workers is None and (workers == 1 or seconds * len(blocks) < _LONG_RUN):
             yield from _in_threads(compute, blocks, min(workers, _MOST_THREADS))
             return

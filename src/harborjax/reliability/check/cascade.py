@@ -19,8 +19,8 @@ _FEWEST_DRAWS, _MOST_DRAWS = 32, 8192
 _FEWEST_POINTS, _MOST_POINTS = 2**16, 2**19
 # How far wide draws reach where the search has found no point at all.
 _BLIND_RADIUS = 6.0
-# Beyond this many points, lines take longer than a mixture does.
-_MOST_POINTS_ON_LINES = 2**13
+# Lines may take as long as a mixture would: this many points, each with this much work by variable.
+_USUAL_POINTS, _MIXING_WORK = 2**13, 300
 
 
 def effort_for(g: Margin, work: float, seed: int) -> Effort:
@@ -42,7 +42,8 @@ def measure(g: Margin, region: Region, effort: Effort) -> Measured:
     lanes = np.flatnonzero((nearest < np.inf) & (~is_lost | (region.flat < NEGLIGIBLE)))
     is_settled, distance = np.zeros(count, bool), region.distance.copy()
     if len(lanes):
-        most_points = min(effort.most_points, _MOST_POINTS_ON_LINES + 2 * effort.wide_draws)
+        usual = int(_USUAL_POINTS * (1 + min(_MIXING_WORK * g.size / g.work, 4)))
+        most_points = min(effort.most_points, usual + 2 * effort.wide_draws)
         lined = sample_lines(
             g, take(region, lanes), effort._replace(most_points=most_points), may_give_up=True
         )

@@ -20,15 +20,15 @@ from harborjax.reliability.check.region import Margin, Region
 from harborjax.reliability.design_points.surface import dot
 
 # Close numbers share their exponent and some binary digits: three where the study can afford that,
-# which is to within an eighth. Each division of a group takes two more.
-_DIGITS, _DIVISIONS = (3, 2, 1), 2
+# which is to within an eighth. Each division of a group takes one more.
+_DIGITS, _DIVISIONS = (3, 2, 1), 5
 # An unused interval of this many digits is a gap.
 _GAP_DIGITS = 4
 # A study can afford one group in this many cases, and what its work buys at this many points each.
 _CASES_IN_A_GROUP, _POINTS_FOR_A_GROUP = 400, 1000
 _SAMPLE = 4096
 # The difference in ln Pf up to which two corrections are the same.
-_SAME_CORRECTION = 0.1
+_SAME_CORRECTION = 0.12
 _SAME_DIRECTION = 0.97
 _MIXER = np.int64(0x5851F42D4C957F2D)
 
@@ -68,7 +68,7 @@ def check_together(
     )
     found, lanes = None, np.arange(count)
     for division in range(_DIVISIONS + 1):
-        group, ends = _groups(likeness.beta, _keys(likeness, digits + 2 * division))
+        group, ends = _groups(likeness.beta, _keys(likeness, digits + division))
         chosen, at = np.unique(ends, return_inverse=True)
         checked = check_each(g, region(lanes[chosen]), work / 4**division, seed)
         shared, is_sound = _between(likeness, group, ends, take(checked, at.reshape(ends.shape)))
