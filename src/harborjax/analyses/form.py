@@ -17,7 +17,7 @@ from harborjax.analyses.base import (
     flag_array,
     require_known,
 )
-from harborjax.analyses.unions import union
+from harborjax.analyses.unions import union_probability
 from harborjax.compute.arrays import Array
 from harborjax.compute.lanes import take
 from harborjax.errors import InputError
@@ -195,7 +195,7 @@ def multipoint(cases: Batch, points: DesignPoints, pf: np.ndarray) -> np.ndarray
     if len(rows):
         points = points if len(rows) == len(pf) else take(points, rows)
         beta, alpha = mattering(points), np.where(np.isnan(points.alpha), 0, points.alpha)
-        beyond = union(cases, np.where(np.isnan(beta), np.inf, np.abs(beta)), alpha, "exact").pf
+        beyond = union_probability(cases, np.where(np.isnan(beta), np.inf, np.abs(beta)), alpha)
         # Where the median fails, the points bound safe regions, and it is those that unite.
         combined[rows] = np.where(beta[0] < 0, 1 - beyond, beyond)
     return combined

@@ -10,7 +10,8 @@ from harborjax.compute.arrays import Array
 from harborjax.compute.lanes import put
 from harborjax.modelling.batch import Batch
 from harborjax.modelling.case import Case
-from harborjax.probability.multinormal import PAIRS, TOLERANCE
+from harborjax.probability import normal
+from harborjax.probability.multinormal import PAIRS, TOLERANCE, both_exceed
 from harborjax.reliability import system
 from harborjax.reliability.system import Joint, SystemProbability
 
@@ -51,6 +52,13 @@ def union(
     return found
 
 
+def union_probability(cases: Batch, beta: np.ndarray, alpha: np.ndarray) -> np.ndarray:
+    """The `pf` of `union` alone, which for two planes is far less work."""
+    if len(beta) != 2:
+        return union(cases, beta, alpha, "exact").pf
+    return cases.detached(beta.shape[1]).map(_of_two, *beta, np.einsum("vc,vc->c", *alpha))
+
+
 def union_of_three(
     cases: Batch,
     beta: Sequence[np.ndarray],
@@ -73,6 +81,10 @@ def _of_few(cases: Batch, beta: np.ndarray, alpha: np.ndarray, joint: Joint) -> 
     pairs = combinations(range(len(beta)), 2)
     rho = {(i, j): np.einsum("vc,vc->c", alpha[i], alpha[j]) for i, j in pairs}
     return union_of_three(cases, list(beta), rho, joint)
+
+
+def _of_two(case: Case, first: Array, second: Array, rho: Array) -> Array:
+    return normal.cdf(-first) + normal.cdf(-second) - both_exceed(first, second, rho)
 
 
 def _of_three(case: Case, beta: list[Array], rho: list[Array], joint: Joint) -> SystemProbability:

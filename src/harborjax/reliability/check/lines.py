@@ -18,7 +18,9 @@ from harborjax.reliability.check.draws import Wide, even_draws, inner, radius_fo
 from harborjax.reliability.check.region import Effort, Function, Margin, Region
 from harborjax.reliability.design_points.surface import dot
 
-_FIRST_LINES, _WIDE_PER_LINE, _GROWTH = 16, 2, 3
+_FIRST_LINES, _WIDE_PER_LINE, _GROWTH = 16, 2, 2
+# Once this many lines have each shown a single root, later ones are not tested for others.
+_TESTED_LINES = 48
 _STEPS, _TOLERANCE = 14, 0.04
 # A root this far beyond the plane adds nothing, and one this far behind the median adds all.
 _FARTHEST, _NEAREST = 4.0, -4.0
@@ -33,7 +35,6 @@ class Lined(NamedTuple):
     cov: np.ndarray
     # The probability that was seen where the lines do not account for it.
     unexplained: np.ndarray
-    points: np.ndarray
     # By slot, the distance of a plane that would hold what its lines do.
     distance: np.ndarray
 
@@ -52,6 +53,8 @@ class _Sums(NamedTuple):
     own: np.ndarray
     flat: np.ndarray
     before: np.ndarray
+    # The lines that have shown another root.
+    uneven: np.ndarray
 
 
 def sample_lines(g: Margin, region: Region, effort: Effort, may_give_up: bool) -> Lined:
@@ -59,7 +62,7 @@ def sample_lines(g: Margin, region: Region, effort: Effort, may_give_up: bool) -
     is_used = region.distance < np.inf
     sums, nearest = np.zeros((len(_Sums._fields), *is_used.shape)), region.distance + np.inf
     seen, drawn = np.zeros((2, len(region.case)))
-    is_open, wanted = np.ones(len(seen), bool), is_used
+    (is_open, is_short), wanted = np.ones((2, len(seen)), bool), is_used
     most_lines = effort.most_points / (_POINTS_PER_LINE + _WIDE_PER_LINE) / is_used.sum(axis=0)
     for turn in itertools.count():
         count = min(_FIRST_LINES * _GROWTH**turn, _MOST_LINES_AT_ONCE)
@@ -67,10 +70,12 @@ def sample_lines(g: Margin, region: Region, effort: Effort, may_give_up: bool) -
         for part in _parts(len(lanes), count * g.size):
             at = slots[part], lanes[part]
             draws = even_draws(g.size, count, effort.seed, turn)
-            added, roots = _add_lines(g, take(region, at[1]), at[0], *draws)
+            past = _Sums(*sums[:, *at])
+            is_tested = (past.lines < _TESTED_LINES) | (past.uneven > 0)
+            added, roots = _add_lines(g, take(region, at[1]), at[0], is_tested, *draws)
             sums[:, *at] += np.array(added)
             nearest[at] = np.minimum(nearest[at], roots)
-        lanes = np.flatnonzero(is_open)
+        lanes = np.flatnonzero(is_open & is_short)
         wide = max(_WIDE_PER_LINE * count, effort.wide_draws if turn == 0 else 0)
         seen[lanes] += _short_of_lines(g, *take((region, nearest), lanes), wide, effort.seed, turn)
         drawn[lanes] += wide
@@ -87,7 +92,6 @@ def sample_lines(g: Margin, region: Region, effort: Effort, may_give_up: bool) -
             probability,
             np.sqrt(variance.sum(axis=0)) / probability,
             seen / drawn + means.before.sum(axis=0),
-            _POINTS_PER_LINE * means.lines.sum(axis=0) + drawn,
             -ndtri(np.minimum(ndtr(-region.distance) * means.own / means.flat, 0.5)),
         )
         allowed = (effort.cov * probability) ** 2
@@ -111,7 +115,12 @@ def _parts(count: int, numbers_each: int) -> list[slice]:
 
 
 def _add_lines(
-    g: Margin, region: Region, slot: np.ndarray, z: np.ndarray, shares: np.ndarray
+    g: Margin,
+    region: Region,
+    slot: np.ndarray,
+    is_tested: np.ndarray,
+    z: np.ndarray,
+    shares: np.ndarray,
 ) -> tuple[_Sums, np.ndarray]:
     """The sums over these lines for one design point of each lane; and their nearest root."""
     lanes, count = np.arange(len(slot)), len(shares)
@@ -139,15 +148,17 @@ def _add_lines(
 
     tail, share = ndtr(-root), np.tile(shares, len(lanes))
     flat, before = ndtr(-np.maximum(plane, first)), np.zeros(len(lane))
-    met = np.flatnonzero((root < plane + _FARTHEST) & (tail > 0))
+    is_tested, uneven = is_tested[lane], np.zeros(len(lane), bool)
+    met = np.flatnonzero(is_tested & (root < plane + _FARTHEST) & (tail > 0))
     # A point drawn from the tail keeps the estimate unbiased even if the region ends again.
     deeper = np.maximum(-ndtri(share[met] * tail[met]), root[met] + _TOLERANCE)
-    tail[met] *= beyond(met, deeper) < 0
+    uneven[met] = beyond(met, deeper) > 0
+    tail[uneven] = 0
     earlier = np.minimum(root, plane + 1) - 2 * _TOLERANCE - 1.5 * share
-    met = np.flatnonzero(earlier > first)
+    met = np.flatnonzero(is_tested & (earlier > first))
     met = met[beyond(met, earlier[met]) < 0]
-    before[met] = ndtr(-earlier[met])
-    parts = np.ones(len(lane)), tail - flat, (tail - flat) ** 2, tail, flat, before
+    before[met], uneven[met] = ndtr(-earlier[met]), True
+    parts = np.ones(len(lane)), tail - flat, (tail - flat) ** 2, tail, flat, before, uneven
     sums = _Sums(*(each.reshape(-1, count).sum(axis=1) for each in parts))
     return sums, root.reshape(-1, count).min(axis=1)
 

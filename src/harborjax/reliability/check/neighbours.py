@@ -27,6 +27,8 @@ _GAP_DIGITS = 4
 # A study can afford one group in this many cases, and what its work buys at this many points each.
 _CASES_IN_A_GROUP, _POINTS_FOR_A_GROUP = 400, 1000
 _SAMPLE = 4096
+# This buys all the wide draws, and as small an error as sharing leaves room for.
+_MOST_POINTS_EACH = 2**14
 # The difference in ln Pf up to which two corrections are the same.
 _SAME_CORRECTION = 0.12
 _SAME_DIRECTION = 0.97
@@ -70,7 +72,8 @@ def check_together(
     for division in range(_DIVISIONS + 1):
         group, ends = _groups(likeness.beta, _keys(likeness, digits + division))
         chosen, at = np.unique(ends, return_inverse=True)
-        checked = check_each(g, region(lanes[chosen]), work / 4**division, seed)
+        own = min(work / 4**division, _MOST_POINTS_EACH * g.work * len(chosen))
+        checked = check_each(g, region(lanes[chosen]), own, seed)
         shared, is_sound = _between(likeness, group, ends, take(checked, at.reshape(ends.shape)))
         put(shared, chosen, checked)
         is_sound[chosen] = True

@@ -20,11 +20,22 @@ def line_sampling(g: Margin, region: Region, goal: Goal, seed: int) -> Estimate:
     effort = Effort(
         goal.target_cov, min(_WIDE_DRAWS, goal.max_samples // 8), goal.max_samples, seed
     )
+    spent = np.zeros(region.case.max() + 1, int)
+
+    def counted(case: np.ndarray, u: np.ndarray) -> np.ndarray:
+        np.add.at(spent, case, 1)
+        return g.value(case, u)
+
     with np.errstate(all="ignore"):
         found = sample_lines(
-            g, region._replace(distance=distance, flat=flat), effort, may_give_up=False
+            g._replace(value=counted),
+            region._replace(distance=distance, flat=flat),
+            effort,
+            may_give_up=False,
         )
         pf = np.where(region.side > 0, found.probability, 1 - found.probability)
         cov = found.cov * found.probability / pf
     unreliable = ~found.is_within(np.inf, flat)
-    return conclude(Sampler.LINE, pf, cov, found.points, cov <= goal.target_cov, pf < 0, unreliable)
+    return conclude(
+        Sampler.LINE, pf, cov, spent[region.case], cov <= goal.target_cov, pf < 0, unreliable
+    )
