@@ -20,7 +20,7 @@ from harborjax.reliability.check.region import Margin, Region
 from harborjax.reliability.design_points.surface import dot
 
 # Close numbers share their exponent and some binary digits: three where the study can afford that,
-# which is to within an eighth. Each division of a group takes one more.
+# which is to within an eighth. Every second division of a group takes one more.
 _DIGITS, _DIVISIONS = (3, 2, 1), 5
 # An unused interval of this many digits is a gap.
 _GAP_DIGITS = 4
@@ -70,7 +70,7 @@ def check_together(
     )
     found, lanes = None, np.arange(count)
     for division in range(_DIVISIONS + 1):
-        group, ends = _groups(likeness.beta, _keys(likeness, digits + division))
+        group, ends = _groups(likeness.beta, _keys(likeness, digits, division))
         chosen, at = np.unique(ends, return_inverse=True)
         own = min(work / 4**division, _MOST_POINTS_EACH * g.work * len(chosen))
         checked = check_each(g, region(lanes[chosen]), own, seed)
@@ -109,10 +109,14 @@ def _level(beta: np.ndarray) -> np.ndarray:
     return beta if np.isfinite(beta).all() else np.nan_to_num(beta, nan=-98, posinf=99, neginf=-99)
 
 
-def _keys(likeness: Likeness, digits: int) -> np.ndarray:
+def _keys(likeness: Likeness, digits: int, division: int = 0) -> np.ndarray:
+    """A group is divided by β and α too, which say most about FORM's error."""
     level = _level(likeness.beta).clip(-REMOTE - 2, REMOTE + 2)
-    key = np.floor(level * 2.0 ** max(digits - 2, 0)).astype(np.int64)
-    for row in (*likeness.labels, *(_leading(each, digits) for each in likeness.traits)):
+    key = np.floor(level * 2.0 ** max(digits + division - 2, 0)).astype(np.int64)
+    rows = [_leading(each, digits + division // 2) for each in likeness.traits]
+    if division:
+        rows += list(np.floor(np.nan_to_num(likeness.heading) * 2 ** (division + 2)).astype(int))
+    for row in (*likeness.labels, *rows):
         key *= _MIXER
         key += row
     return key
