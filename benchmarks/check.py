@@ -1,4 +1,4 @@
-"""How often the check is right, on cases whose Pf is known by other means. Give a seed, or 2026.
+"""How often the check is right, on cases whose Pf is known by other means. Give a seed, or 2028.
 
 Each family is run three ways: in a small study; hidden at random places in a large sweep; and with
 the least effort that the check ever takes, as for a very large table of unrelated cases. The
@@ -106,7 +106,7 @@ def line(label, counts):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    seed, counts = int(sys.argv[1]) if sys.argv[1:] else 2026, defaultdict(int)
+    seed, counts = int(sys.argv[1]) if sys.argv[1:] else 2028, defaultdict(int)
     for source in (formulas, structures):
         for name, way, found, exact in source(seed):
             for label in (name, way, "all"):

@@ -102,6 +102,14 @@ def test_a_mirror_point_and_a_third_point_count():
     np.testing.assert_allclose(found.pf_checked, [3.74e-6, 7.5e-3], rtol=0.06)
 
 
+def test_mirror_points_among_twenty_variables_are_found_in_a_large_sweep():
+    rng, family = np.random.default_rng(11), known.mirrors(20)
+    rows, exact = known.cases_of(family, rng, 60)
+    table, places = known.hidden(rows, rng, 1100)
+    found = quietly(known.study_of(family, table)).isel(row=places, mode=0)
+    assert known.is_within(found.pf_checked, exact).all() and (found.check_status == 0).all()
+
+
 @pytest.mark.parametrize("width", [0.3, 0.05])
 def test_a_lone_resonant_case_in_a_large_sweep_has_a_check_of_its_own(width):
     sweep = {"natural": [*np.linspace(20, 220, 5000), 11], "peak": [1, 2, 3]}
@@ -213,7 +221,14 @@ def test_a_plane_is_measured_rightly_even_from_a_misplaced_design_point(size, be
         lambda _, u: np.expm1(beta - true @ u), lambda _, u: -true[:, None] + 0 * u, size, 100
     )
     distance = np.array([[abs(beta + error)]])
-    region = Region(np.zeros(1, int), np.ones(1), distance, told[None, :, None], ndtr(-distance[0]))
+    region = Region(
+        np.zeros(1, int),
+        np.ones(1),
+        distance,
+        told[None, :, None],
+        ndtr(-distance[0]),
+        np.zeros(1, bool),
+    )
     with np.errstate(all="ignore"):
         found = measure(g, region, effort_for(g, 1e6, seed))
     assert found.status == 0 and known.is_within(found.probability, ndtr(-beta), 1.15)

@@ -135,7 +135,8 @@ def union_of(modes: Modes, pf: np.ndarray, rows: np.ndarray) -> Region:
         directions[-1][:, modes.rows[i]] = own.direction
         # Where a mode's median fails, FORM's planes do not describe the failure region.
         pf = np.where(counts[i, rows] & (own.side < 0), np.nan, pf)
-    return Region(rows, np.ones(len(rows)), np.vstack(distances), np.vstack(directions), pf)
+    planes = np.vstack(distances), np.vstack(directions)
+    return Region(rows, np.ones(len(rows)), *planes, pf, np.isnan(pf))
 
 
 def of_cut_sets(cases: Batch, results: Results, sets: CutSets, setting: Setting) -> Checked:

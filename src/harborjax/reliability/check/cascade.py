@@ -6,7 +6,7 @@ from scipy.special import ndtr
 from harborjax.agreement import NEGLIGIBLE
 from harborjax.compute.lanes import put, take
 from harborjax.reliability.check.draws import radius_for
-from harborjax.reliability.check.lines import sample_lines
+from harborjax.reliability.check.lines import Lined, sample_lines
 from harborjax.reliability.check.mixture import sample_mixture
 from harborjax.reliability.check.region import Effort, Margin, Measured, Region
 from harborjax.reliability.status import CheckStatus
@@ -17,7 +17,8 @@ STUDY_WORK, _CASE_WORK = 6e8, 4e9
 _FINEST_COV, _COARSEST_COV = 0.015, 0.05
 _FEWEST_DRAWS, _MOST_DRAWS = 32, 8192
 _FEWEST_POINTS, _MOST_POINTS = 2**16, 2**19
-# How far wide draws reach where the search has found no point at all.
+_FAR_OFF = 2.5
+# How far wide draws reach where the search has no sure point.
 _BLIND_RADIUS = 6.0
 # Lines may take as long as a mixture would: this many points, each with this much work by variable.
 _USUAL_POINTS, _MIXING_WORK = 2**13, 300
@@ -32,6 +33,23 @@ def effort_for(g: Margin, work: float, seed: int) -> Effort:
     return Effort(float(cov), draws, max(int(most), 8192), seed)
 
 
+def _by_lines(g: Margin, region: Region, effort: Effort) -> Lined:
+    usual = int(_USUAL_POINTS * (1 + min(_MIXING_WORK * g.size / g.work, 4)))
+    own = effort._replace(most_points=min(effort.most_points, usual + 2 * effort.wide_draws))
+    lined = sample_lines(g, region, own, may_give_up=True)
+    # Where FORM has missed this much, the lines may have missed more.
+    is_far_off = (lined.probability > _FAR_OFF * region.flat) & (lined.probability > NEGLIGIBLE)
+    lanes = np.flatnonzero(is_far_off & lined.is_within(effort.cov, region.flat))
+    if len(lanes) and (wary := _wary(effort)) != effort:
+        put(lined, lanes, _by_lines(g, take(region, lanes), wary))
+    return lined
+
+
+def _wary(effort: Effort) -> Effort:
+    draws = min(effort.most_points // 16, _MOST_DRAWS // 2)
+    return effort._replace(wide_draws=max(effort.wide_draws, draws))
+
+
 def measure(g: Margin, region: Region, effort: Effort) -> Measured:
     """The probability of each lane's region: by lines, and where they fail, by a mixture."""
     nearest, count = region.distance.min(axis=0), len(region.case)
@@ -39,14 +57,11 @@ def measure(g: Margin, region: Region, effort: Effort) -> Measured:
     # Where the search ended in trouble, its points only serve to show that the region is remote.
     is_lost = np.isnan(region.flat)
     region = region._replace(flat=np.where(is_lost, ndtr(-nearest), region.flat))
-    lanes = np.flatnonzero((nearest < np.inf) & (~is_lost | (region.flat < NEGLIGIBLE)))
+    is_remote = (region.flat < NEGLIGIBLE) & ~region.is_unfinished
+    lanes = np.flatnonzero((nearest < np.inf) & (~is_lost | is_remote))
     is_settled, distance = np.zeros(count, bool), region.distance.copy()
     if len(lanes):
-        usual = int(_USUAL_POINTS * (1 + min(_MIXING_WORK * g.size / g.work, 4)))
-        most_points = min(effort.most_points, usual + 2 * effort.wide_draws)
-        lined = sample_lines(
-            g, take(region, lanes), effort._replace(most_points=most_points), may_give_up=True
-        )
+        lined = _by_lines(g, take(region, lanes), effort)
         put(found[:2], lanes, (lined.probability + lined.unexplained, lined.cov))
         is_settled[lanes] = lined.is_within(max(effort.cov, 0.025), region.flat[lanes])
         is_settled &= ~is_lost | (found.probability < NEGLIGIBLE)
@@ -54,13 +69,16 @@ def measure(g: Margin, region: Region, effort: Effort) -> Measured:
     for lane in np.flatnonzero(~is_settled):
         used = distance[:, lane] < np.inf
         centres = region.direction[used, :, lane].T * distance[used, lane]
-        radius = float(radius_for(nearest[lane])) if used.any() else _BLIND_RADIUS
-        own = sample_mixture(g, region.case[lane], region.side[lane], centres, radius, effort)[0]
+        radius = float(radius_for(nearest[lane]))
+        radius = min(radius, _BLIND_RADIUS) if is_lost[lane] or not used.any() else radius
+        own = sample_mixture(
+            g, region.case[lane], region.side[lane], centres, radius, _wary(effort)
+        )[0]
         put(found, lane, own)
         # What is negligible need not be precise, unless FORM has seen more.
         if max(own.probability, ndtr(-nearest[lane])) < NEGLIGIBLE:
-            is_seen = own.probability > 0 or not is_lost[lane] or nearest[lane] < np.inf
-            found.status[lane] = CheckStatus.CONVERGED if is_seen else CheckStatus.INCONCLUSIVE
+            is_unsure = region.is_unfinished[lane]
+            found.status[lane] = CheckStatus.INCONCLUSIVE if is_unsure else CheckStatus.CONVERGED
     # Among many variables the median may fail though little else does. Then count the failures.
     survival = found.probability
     is_common = (survival > 0.9) | (found.cov * survival > 2 * effort.cov * (1 - survival))

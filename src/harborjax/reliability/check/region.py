@@ -40,6 +40,8 @@ class Region(NamedTuple):
     direction: np.ndarray
     # The probability of the half-spaces together; NaN where the search ended in trouble.
     flat: np.ndarray
+    # Whether the search may have met the region nearer than any of these points.
+    is_unfinished: np.ndarray
 
     @classmethod
     def of(cls, points: DesignPoints, pf: np.ndarray, case: np.ndarray) -> Self:
@@ -56,6 +58,7 @@ class Region(NamedTuple):
             np.where(
                 side > 0, pf, np.where(pf > 1 - 1e-9, ndtr(np.fmin(points.beta[0], -6)), 1 - pf)
             ),
+            points.status == Status.NOT_CONVERGED,
         )
 
 

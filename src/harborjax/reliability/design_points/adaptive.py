@@ -19,13 +19,20 @@ from harborjax.reliability.design_points.hints import Hints, follow, follow_safe
 from harborjax.reliability.design_points.ledger import replaced, revised, with_room
 from harborjax.reliability.design_points.pieces import on_other_pieces
 from harborjax.reliability.design_points.quick import TOLERANCE, quick_attempt, quick_point
-from harborjax.reliability.design_points.scan import around_nearest, comes_within, scan
+from harborjax.reliability.design_points.scan import (
+    around_nearest,
+    comes_within,
+    mirror_image,
+    scan,
+)
 from harborjax.reliability.design_points.surface import Plane, Surface, dot, normalised, nudge
 from harborjax.reliability.points import CAPACITY, SAME_POINT, DesignPoints
 
 # A study that can afford the thorough search everywhere can afford a few more digits too.
 _FINE_TOLERANCE = 1e-10
 _MOST_BRANCHES, _MOST_IN_QUADRIC = 256, 12
+# Up to this many variables, the scan's own points surround the median closely enough.
+_FEW_VARIABLES = 6
 # An audit takes this many cases, or fewer if they would be more than this much work.
 _AUDITED, _AUDIT_WORK, _AUDITS = 6, 50_000, 3
 # Lanes are searched thoroughly this many variables at a time, which bounds the memory.
@@ -62,6 +69,8 @@ def search_cases(
         found = follow_safely(surface, found, near_median, thorough.STRIDE)
         located = is_open & (found.nearest < np.inf)
         found = revised(found, located, surface, partial(_with_other_points, g))
+        if g.shape.size > _FEW_VARIABLES:
+            found = mirror_image(g, surface, found, median.normal)
         in_doubt = found.is_in_doubt | (everywhere or not has_few_branches)
         if is_quadric:
             in_doubt |= ~quadrics.is_nearest(hessian, gradient, found.nearest_point)

@@ -33,6 +33,8 @@ _MUCH_NEARER = 0.85
 _NEAR_MISS = 0.2
 # The cosine within which a start stands for other points of the sphere.
 _STANDS_FOR = 0.8
+# The cosine beyond which a mirror image could be another point.
+_STANDS_APART = 0.95
 _NEAR_MISSES_TRIED, _MOST_TRIED = 3, 8
 _AROUND, _CHUNK = 64, 4096
 
@@ -85,6 +87,23 @@ def comes_within(g: Compiled, surface: Surface, radius: float) -> np.ndarray:
     parts = (take(surface, each) for each in np.split(lanes, range(_CHUNK, len(lanes), _CHUNK)))
     squares = [g.distances(each.case, each.side, probes).min(axis=0) for each in parts]
     return ~(np.concatenate(squares) > radius**2)
+
+
+def mirror_image(g: Compiled, surface: Surface, found: Findings, normal: np.ndarray) -> Findings:
+    """Reflect each lone design point about the `normal` at the median, and look there.
+
+    A square or a modulus turns the design point away from that line, to either side alike. Among
+    many variables, no scattered point comes near the other side.
+    """
+    nearest, radius = found.nearest_point, found.nearest
+    image = 2 * dot(nearest, normal) * normal - nearest
+    is_lone = (found.points.distance < np.inf).sum(axis=0) == 1
+    lanes = np.flatnonzero(is_lone & (dot(image, nearest) < _STANDS_APART * radius**2))
+    if not len(lanes):
+        return found
+    hints = Hints(lanes, image.take(lanes, axis=1))
+    is_near = take(surface, lanes).plane(hints.start).offset < 2 * _NEAR_MISS * radius[lanes]
+    return follow(g, surface, found, hints.where(is_near), are_vague=True)
 
 
 def around_nearest(surface: Surface, found: Findings) -> Findings:
