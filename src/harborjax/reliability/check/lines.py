@@ -135,7 +135,7 @@ def _add_lines(
         own = own if len(lines) == len(lane) else take(own, lines)
         return g.beyond(own[0], own[1], own[2] + t * own[3])
 
-    first = np.full(along.shape, _NEAREST)
+    first: np.ndarray = np.full(along.shape, _NEAREST)
     for other, (distance, heading) in enumerate(zip(*region[2:4], strict=True)):
         cosine = np.minimum(dot(heading, direction), 1 - 1e-9)[:, None]
         depth = (
