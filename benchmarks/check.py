@@ -31,7 +31,7 @@ STRUCTURES = {
         {"reinforcement_length": (3.5, 7), "backslope": (5, 27)},
         200_000,
     ),
-    "circular slip": ("slip_circle", {"seismic_coefficient": (0.02, 0.2)}, 10_000),
+    "circular slip": ("slip_circle", {"embedment": (0, 3)}, 16_384),
 }
 
 
@@ -59,15 +59,14 @@ def formulas(seed):
 def structures(seed):
     for name, (file, ranges, samples) in STRUCTURES.items():
         rng, shipped = np.random.default_rng(seed), Study.from_file(ROOT / f"studies/{file}.toml")
-        count, total = (8, 80) if name == "circular slip" else (CASES, SWEEP)
+        count, total = (6, 66) if name == "circular slip" else (CASES, SWEEP)
         rows = rng.uniform(*np.transpose(list(ranges.values())), (count, len(ranges)))
-        fixed = {"embedment": 0.0} if name == "circular slip" else {}
         if name == "reinforced wall":
             shipped = shipped.replace(options={"modes": ["wedge", "sliding", "bearing"]})
 
-        def run(table, analysis=("form",), shipped=shipped, ranges=ranges, fixed=fixed):
+        def run(table, analysis=("form",), shipped=shipped, ranges=ranges):
             columns = {x: known.by_row(table[:, i]) for i, x in enumerate(ranges)}
-            parameters = dict(shipped._plan.top.parameters) | fixed | columns
+            parameters = dict(shipped._plan.top.parameters) | columns
             sweep = {"row": np.arange(len(table))}
             return shipped.replace(parameters=parameters, sweep=sweep, analysis=analysis).run(
                 workers=1
