@@ -2,16 +2,21 @@
 
 import re
 
+import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.colors import to_hex
 from references.checker import having, parsed, words
+from scipy.stats import norm
 from support import command, normal, quietly
 
 import harborjax
-from harborjax import InputError, Study
+from harborjax import Input, InputError, Model, Output, Study
 from harborjax.report.blocks import Section, as_text
+from harborjax.report.discrepancy import Discrepancy
+from harborjax.report.sweep_tables import risk_tables
 
 # β of `a` is the capacity, and β of `b` is twice that.
 LINEAR = {
@@ -210,3 +215,41 @@ def test_a_mode_keeps_its_colour_in_every_figure(met):
     assert first != second and first | second == colours(met.harborjax.plot.beta())
     bars = met.harborjax.plot.alpha(mode="b").axes[0].patches
     assert {to_hex(each.get_facecolor()) for each in bars} == second
+
+
+def test_a_row_that_fails_without_a_target_is_the_one_worked(tmp_path):
+    (tmp_path / "rows.csv").write_text("name,p,q\ntight,2.6,3\nfalls,4,-1\nfalls far,5,-2\n")
+    modes = {"limit_states": {"a": "p - x", "b": "q - y"}, "targets": {"a": 2.5}}
+    rows = {"cases": {"file": str(tmp_path / "rows.csv")}, "analysis": ["form"]}
+    quietly(Study(**LINEAR | modes | rows)).harborjax.report(tmp_path / "r.html")
+    assert "<h2>Calculation: falls far</h2>" in (tmp_path / "r.html").read_text("utf-8")
+
+
+def test_form_is_said_to_err_by_the_greatest_ratio_of_any_case():
+    # The first case has the greater gap in β, and the second the greater ratio of Pf.
+    form, checked = np.array([1.5, 6.0]), np.array([1.0, 5.7])
+    ratio = norm.sf(5.7) / norm.sf(6.0)
+    for order in ([0, 1], [1, 0]):
+        found = Discrepancy()
+        for i in order:
+            found.add(form[[i]], checked[[i]])
+        assert f"up to {ratio:.2g} times: where it errs most, β is 5.70" in str(found)
+
+
+def test_a_safety_factor_is_not_taken_for_that_of_the_solved_design():
+    design = {"input": "capacity", "mode": "a", "target_beta": 3, "lower": 0, "upper": 9}
+    model = Model(
+        inputs={"capacity": Input(8.0), "x": Input(normal(2))},
+        derived={"safety_factor": lambda capacity, x: capacity / x},
+        limit_states={"a": lambda capacity, x: capacity - x},
+        outputs={"safety_factor": Output()},
+    )
+    summary = quietly(Study(model, analysis={"design": design})).harborjax.summary()
+    assert ": 4, in the design as the study gives it" in str(summary)
+
+
+def test_a_missing_risk_does_not_read_as_none():
+    coords = {"mode": ["collapse"], "service_life": [50]}
+    for risk, note in ((np.nan, "A dash is a risk that is unknown, not zero."), (0.0, "")):
+        results = xr.Dataset({"risk": (list(coords), [[risk]])}, coords)
+        assert risk_tables(results, {})[0].note == note

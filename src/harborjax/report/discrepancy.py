@@ -16,7 +16,7 @@ def is_off(form: Values, checked: Values, check_status: Values) -> Values:
 
 @dataclass
 class Discrepancy:
-    """The cases of one mode in which FORM errs one way, and both β of the worst."""
+    """The cases of one mode in which FORM errs one way, and both β where it errs most in Pf."""
 
     cases: int = 0
     form: float = math.nan
@@ -25,9 +25,9 @@ class Discrepancy:
     def add(self, form: np.ndarray, checked: np.ndarray) -> None:
         self.cases += len(form)
         form, checked = np.append(form, self.form), np.append(checked, self.checked)
-        # Where FORM has no finite β, the worst case is the least safe.
-        gap = np.abs(np.nan_to_num(form, nan=99, posinf=99, neginf=-99) - checked)
-        worst = np.nanargmax(gap)
+        # Where FORM has no β, this picks the least safe case.
+        log_pf = log_ndtr(-np.clip([np.nan_to_num(form, nan=99), checked], -99, 99))
+        worst = np.nanargmax(np.abs(log_pf[0] - log_pf[1]))
         self.form, self.checked = float(form[worst]), float(checked[worst])
 
     def __str__(self) -> str:
@@ -41,4 +41,5 @@ class Discrepancy:
         if 0.1 < abs(error) < 99:
             factor = float(f"{math.exp(abs(error)):.2g}")
             by = f" {'up to ' * several}{factor:,g} times"
-        return f"where FORM {verb} Pf{by}: {'at worst, ' * several}{lead}, not {self.form:.2f}"
+        which = "where it errs most, " * several
+        return f"where FORM {verb} Pf{by}: {which}{lead}, not {self.form:.2f}"

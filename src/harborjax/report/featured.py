@@ -19,6 +19,12 @@ def spare_beta(found: Judged) -> np.ndarray:
     return np.where(found.has_target, found.beta - found.target, np.nan)
 
 
+def _least_spare(found: Judged) -> np.ndarray:
+    """By case. A β below 0 falls short with or without a target."""
+    below_zero = np.where(found.beta < 0, found.beta, np.nan)
+    return np.fmin.reduce(np.fmin(spare_beta(found), below_zero), axis=1)
+
+
 class Featured:
     """A table's rows are real structures, so the weakest is shown. The weakest case of a sweep is
     a corner that nobody would build, so there the choice keeps to the middle.
@@ -33,11 +39,12 @@ class Featured:
     def add(self, chunk: Chunk, found: Judged | None, outcome: np.ndarray, as_given: bool) -> None:
         has_targets = bool(found and found.has_target.any())
         has_beta = ~np.isnan(found.beta).all(axis=1) if found else np.ones(chunk.count, bool)
+        failing = has_beta & (outcome == Outcome.FAILS)
         choices = []
         if found and as_given and self._is_table:
-            choices.append((has_beta, True, "the weakest row of the table"))
+            # A row may fail a code check, or in a mode that has no target.
+            choices += [(x, True, "the weakest row of the table") for x in (failing, has_beta)]
         elif has_targets and as_given:
-            failing = has_beta & (outcome == Outcome.FAILS)
             choices.append((failing, False, "the failing case nearest the middle of the sweep"))
             choices.append((has_beta, True, "the case with the least to spare"))
         whole = "table" if self._is_table else "sweep"
@@ -50,7 +57,7 @@ class Featured:
             if rank > self._rank[0]:
                 return
             if among.any():
-                cost = np.fmin.reduce(spare_beta(found), axis=1) if found and by_beta else None
+                cost = _least_spare(found) if found and by_beta else None
                 cost = chunk.distance_from_middle() if cost is None else np.nan_to_num(cost, nan=99)
                 case = int(np.where(among, np.minimum(cost, 99), np.inf).argmin())
                 if (rank, cost[case]) < self._rank:

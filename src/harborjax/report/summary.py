@@ -101,7 +101,7 @@ class Summary(Displayed):
         blocks += verdict.remarks()
         if warnings:
             doubt = f"The computation raised {counted(warnings, 'warning')}, given below."
-            blocks.append(Paragraph(f"{doubt} Read before relying on any β.", "warning"))
+            blocks.append(Paragraph(f"{doubt} Read before relying on any result.", "warning"))
         return [*blocks, verdict.rows.table(most_rows)]
 
     def result_blocks(self) -> list[Block]:
@@ -126,7 +126,7 @@ class Summary(Displayed):
 
     def _of_cases(self) -> list[str]:
         ordered = sorted(self.discrepancies.items(), key=lambda each: each[0][1])
-        whose = ", in the design as the study gives it" * (self.verdict.subject != AS_GIVEN)
+        whose = _whose(self.verdict)
         off = {(mode, f"{each} (use {use}){whose}"): each.cases for (mode, _, use), each in ordered}
         return [
             f"{mode + ': ' if mode else ''}{counted(count)} {trouble}"
@@ -154,8 +154,12 @@ def summarise(results: "xr.Dataset") -> Summary:
         shift.warning(name, results.attrs["fits"][name]["doubts"][index])
         for (name, index), shift in sorted(summary.shifts.items())
     ]
-    for name, found in (("solved_value", summary.sizes), ("safety_factor", summary.findings)):
-        found += [f"{label}: {span(*ends)}" for label, ends in summary.ranges.pop(name, {}).items()]
+    for name, found, whose in (
+        ("solved_value", summary.sizes, ""),
+        ("safety_factor", summary.findings, _whose(summary.verdict)),
+    ):
+        ranges = summary.ranges.pop(name, {})
+        found += [f"{label}: {span(*ends)}{whose}" for label, ends in ranges.items()]
     summary.findings += summary.sizes
     summary.findings += [f"Evaluations of black boxes: {evaluations:,}"] * bool(evaluations)
     if {
@@ -166,6 +170,11 @@ def summarise(results: "xr.Dataset") -> Summary:
     } <= set(results):
         summary.findings += _calibration(results)
     return summary
+
+
+def _whose(verdict: Verdict) -> str:
+    """Ends a line that a reader could take to be of the solved design."""
+    return ", in the design as the study gives it" * (verdict.subject != AS_GIVEN)
 
 
 def _calibration(results: "xr.Dataset") -> list[str]:

@@ -38,7 +38,8 @@ def risk_tables(results: "xr.Dataset", through: Mapping[str, Any]) -> list[Secti
             results["mode"].values, results["risk"].transpose("mode", ...).values, strict=True
         )
         rows = [[str(mode), *map(number, row)] for mode, row in risks]
-        return [Section("Probability of damage in service", ["mode", *lives], rows)]
+        note = _missing(results["risk"].values)
+        return [Section("Probability of damage in service", ["mode", *lives], rows, note=note)]
     along = max(through, key=results.sizes.__getitem__)
     risk = select(results["risk"], {dim: x for dim, x in through.items() if dim != along})
     where = where_taken(risk)
@@ -60,11 +61,16 @@ def risk_tables(results: "xr.Dataset", through: Mapping[str, Any]) -> list[Secti
                 [_label(x), *map(number, row)]
                 for x, row in zip(risk[along].values, table, strict=True)
             ],
+            note=_missing(table),
         )
         for mode, table in zip(
             risk["mode"].values, risk.transpose("mode", along, "service_life").values, strict=True
         )
     ]
+
+
+def _missing(risks: np.ndarray) -> str:
+    return "A dash is a risk that is unknown, not zero." if np.isnan(risks).any() else ""
 
 
 def _spread(size: int, most: int) -> np.ndarray:
