@@ -256,6 +256,23 @@ def test_a_drawing_that_fails_gives_its_error_in_the_report(tmp_path):
     assert "raised ValueError: no <b>anchor</b>" in words(page)
 
 
+@pytest.mark.filterwarnings("error:Glyph")
+def test_a_drawing_needs_no_font_for_the_users_script(tmp_path):
+    def draw(axes, case):
+        axes.plot([0, 1], [0, 1], label="북방파제 สมอ")
+
+    page = page_of(Study(anchor([], drawing=draw), analysis=["fosm"]).run(), tmp_path)
+    assert having(page, "drawing")
+
+
+def test_a_sheet_says_that_a_variable_carries_its_fits_uncertainty(tmp_path):
+    record = {"distribution": "gumbel", "annual_maxima": [4.3, 4.2, 5.4, 4.7, 4.1, 3.7, 5.3, 4.9]}
+    variables = {"wave": record | {"fit_uncertainty": True}, "surge": record}
+    study = Study(limit_states={"g": "14 - wave - surge"}, variables=variables, analysis=["fosm"])
+    listed = words(having(page_of(quietly(study), tmp_path), "inputs")[0])
+    assert listed.count("with the fit's own uncertainty") == 1
+
+
 def test_a_step_that_drifts_from_its_model_is_a_warning_on_page_one(tmp_path):
     steps = [Step("R", "grip * length", "kN", "capacity", equals="capacity")]
     page = page_of(Study(anchor(steps), analysis=["fosm"]).run(), tmp_path)

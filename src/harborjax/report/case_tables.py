@@ -115,7 +115,8 @@ def distribution_text(values: Values, name: str) -> str:
     if own.fit and "fits" not in values.results.attrs:
         return "fitted, as the notes say"  # by a version that may have chosen otherwise
     listed = (f"{key} {number(values[own.node(key)])}" for key in own.keys if key != "nominal")
-    return ", ".join([own.family, *listed])
+    doubt = ["with the fit's own uncertainty"] if own.uncertainty else []
+    return ", ".join([own.family, *listed, *doubt])
 
 
 def _inputs(values: Values) -> list[Section]:

@@ -2,7 +2,6 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +11,7 @@ from harborjax.errors import InputError
 from harborjax.report.case_values import Values
 from harborjax.report.judging import AS_GIVEN, subject_of, written
 from harborjax.report.plots import maps, plot
+from harborjax.report.plots.canvas import any_script
 from harborjax.report.plots.drawing import drawn
 from harborjax.report.selection import select
 
@@ -126,11 +126,7 @@ def of_the_fits(case: "xr.Dataset") -> Captioned:
 def embedded(figure: Any) -> str:
     content = io.BytesIO()
     # Text stays text, so the reader's browser supplies fonts for any script.
-    with (
-        mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "harborjax"}),
-        warnings.catch_warnings(),
-    ):
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "harborjax"}), any_script():
         figure.savefig(content, format="svg", metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(content.getvalue()).decode()
 

@@ -1,6 +1,7 @@
 """Figures in one style, made without pyplot so that they need no screen and leave no state."""
 
 import io
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -51,6 +52,14 @@ def canvas(title: str = "", height: float = 4.2, rows: int = 1) -> Iterator[Any]
                 loc="left",
             )
         yield axes
+
+
+@contextmanager
+def any_script() -> Iterator[None]:
+    """For work that paints no letters, and so needs no font for the user's script."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
 
 
 def literal(text: object, longest: int | None = None) -> str:

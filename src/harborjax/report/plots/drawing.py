@@ -8,7 +8,7 @@ from matplotlib.text import Text
 from harborjax.errors import InputError
 from harborjax.modelling.graph import explain
 from harborjax.report.case_values import Values
-from harborjax.report.plots.canvas import canvas
+from harborjax.report.plots.canvas import any_script, canvas
 from harborjax.report.selection import middle_case, where_taken
 
 if TYPE_CHECKING:
@@ -44,7 +44,8 @@ def drawn(case: Values) -> Any:
         text.set_parse_math(False)
     # The frame follows the structure's proportions, so the figure is cut to fit it.
     figure.get_layout_engine().set(w_pad=0.15)
-    figure.draw_without_rendering()
-    used = sum(each.get_tightbbox().height for each in (axes, *figure.legends)) / figure.dpi
+    with any_script():
+        figure.draw_without_rendering()
+        used = sum(each.get_tightbbox().height for each in (axes, *figure.legends)) / figure.dpi
     figure.set_figheight(min(_TALLEST, used + 0.3))
     return figure

@@ -78,7 +78,7 @@ class CircleSteps:
         yield Step(f"M_T{tag}", f"r_c{tag} * sum(T_{i})", "kN m/m", "moment of the slices")
         # The model integrates the weights exactly, so that it needs few slices.
         rest = moments[0] - slices.arc.radius * (forces.weight @ forces.sin)
-        what = "moment of free water's thrust, and what the slices miss of the weights'"
+        what = "moment of free water, with the correction from slices to exact weights"
         yield Step(f"M_F{tag}", None, "kN m/m", what, equals=rest)
         yield Step(f"M_H{tag}", None, "kN m/m", "moment of the horizontal loads", equals=moments[1])
         yield Step(f"M_E{tag}", None, "kN m/m", "moment of the soil's inertia", equals=moments[2])
